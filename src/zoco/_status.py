@@ -1,0 +1,47 @@
+"""How a run ends."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """Why a run ended. Only `CONVERGED` is a success."""
+
+    RUNNING = -1
+    CONVERGED = 0
+    MAX_EVALS = 1
+    INFEASIBLE = 2
+    STALLED = 3
+    UNBOUNDED = 4
+    DIVERGED = 5
+    EVALUATIONS_FAILED = 6
+    STOPPED = 7
+    INTERRUPTED = 8
+    ERROR = 9
+    TIMED_OUT = 10
+
+
+MESSAGES = {
+    Status.RUNNING: "The run has not ended.",
+    Status.CONVERGED: "Converged to a feasible point.",
+    Status.MAX_EVALS: "The budget is spent. Raise max_evals, or start again from this x.",
+    Status.INFEASIBLE: "No feasible point was found, and the violation does not fall near x. Check the "
+    "constraints and their signs (h <= 0 is feasible), or try another start.",
+    Status.STALLED: "Progress stopped before the convergence test was passed. Look for a kink, a jump or "
+    "failed points near x, state the noise level with noise=, or loosen tol.",
+    Status.UNBOUNDED: "The objective seems to fall without limit. Add bounds or check the constraints.",
+    Status.DIVERGED: "The iterates diverged. Use smaller step sizes, or add bounds.",
+    Status.EVALUATIONS_FAILED: "Every point tried near x failed (NaN, infinity or an error). Start where "
+    "the functions are defined, or bound the variables to that region.",
+    Status.STOPPED: "The callback stopped the run.",
+    Status.INTERRUPTED: "The run was interrupted. Repeat the call with its checkpoint, or start from this x.",
+    Status.ERROR: "An exception ended the run. Fix its cause, then resume or start from this x.",
+    Status.TIMED_OUT: "The solver used up its time limit. Raise the limit, or use another method.",
+}
+
+
+class Stop(Exception):
+    """Raised by a solver to end its run."""
+
+    def __init__(self, status: Status, detail: str = "") -> None:
+        super().__init__(f"{MESSAGES[status]} {detail}".strip())
+        self.status = status

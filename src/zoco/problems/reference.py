@@ -1,0 +1,83 @@
+"""Reference optima from local searches with exact derivatives."""
+
+import warnings
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from zoco._arrays import Floats, largest
+from zoco._checks import InputError
+from zoco._incumbent import violations
+from zoco._sets import Box
+from zoco.problems.base import Instance, Optimum
+
+FEASIBLE = 1e-7
+STARTS = 12
+
+
+def multistart(instance: Instance) -> Optimum:
+    """Return the best feasible point that SLSQP visits from the given start and from random ones."""
+    box, x0, rng = _box(instance), instance.x0, np.random.default_rng(0)
+    reach = 2 * np.maximum(1.0, np.abs(x0))
+    low, high = np.maximum(box.lower, x0 - 5 * reach), np.minimum(box.upper, x0 + 5 * reach)
+    far = rng.uniform(low, high, (STARTS // 2, x0.size))
+    near = box.project(x0 + reach / 4 * rng.standard_normal(far.shape))
+    found = [local_search(instance, x0, scaled=False)]
+    found += [local_search(instance, x, scaled=i % 2 == 0) for i, x in enumerate([x0, *near, *far])]
+    best = min(found, key=lambda optimum: optimum.f)
+    if not np.isfinite(best.f):
+        raise InputError("no feasible point was found to score against; give the problem an optimum() method")
+    polished = [local_search(instance, best.x, scaled=scaled) for scaled in (False, True)]
+    return min([best, *polished], key=lambda optimum: optimum.f)
+
+
+def local_search(instance: Instance, start: Floats, *, scaled: bool) -> Optimum:
+    """Run SLSQP once. If `scaled`, variables have the size of the start and gradients norm 1 there."""
+    box, equality = _box(instance), instance.equality
+    size = np.where(start == 0, 1.0, np.abs(start)) if scaled else np.ones_like(start)
+    best = Optimum(start, np.inf, False)
+
+    def point(key: bytes) -> Floats:
+        return box.project(np.frombuffer(key) * size)
+
+    @lru_cache(maxsize=4)
+    def values(key: bytes) -> Floats:
+        nonlocal best
+        row = instance.evaluate(point(key)[None, :])[0]
+        if row[0] < best.f and largest(violations(row, equality)) <= FEASIBLE:
+            best = Optimum(point(key), float(row[0]), False)
+        return row
+
+    @lru_cache(maxsize=4)
+    def slopes(key: bytes) -> Floats:
+        return instance.jacobian(point(key)) * size
+
+    def part(rows: Any, sign: float) -> dict[str, Any]:
+        return {
+            "fun": lambda u: sign * (weight * values(u.tobytes()))[rows],
+            "jac": lambda u: sign * (weight[:, None] * slopes(u.tobytes()))[rows],
+        }
+
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        u0 = start / size
+        norms = np.linalg.norm(slopes(u0.tobytes()), axis=1)
+        weight = 1 / np.where(scaled & (norms > 1e-8), norms, 1.0)
+        kinds = {"eq": 1 + np.flatnonzero(equality), "ineq": 1 + np.flatnonzero(~equality)}
+        minimize(
+            x0=u0,
+            method="SLSQP",
+            bounds=Bounds(box.lower / size, box.upper / size),
+            constraints=[{"type": kind, **part(rows, -1.0)} for kind, rows in kinds.items() if rows.size],
+            options={"ftol": 1e-13, "maxiter": 60 + 10 * start.size},
+            **part(0, 1.0),
+        )
+    return best
+
+
+def _box(instance: Instance) -> Box:
+    if not isinstance(instance.domain, Box):
+        raise InputError("a problem whose domain is not a box needs its own optimum() method")
+    return instance.domain

@@ -1,0 +1,64 @@
+"""Noise, bad scaling and failures, wrapped around any problem."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from zoco import _checks as check
+from zoco._arrays import Array, like, to_numpy
+from zoco._sets import Box, Domain
+from zoco.problems.base import Instance
+
+
+@dataclass(frozen=True)
+class Variant:
+    """How a solver's view of a problem differs from the truth.
+
+    `noise` is the standard deviation of the Gaussian noise on each value. Each variable and each
+    function is multiplied by its own 10^u, with u uniform within +-`decades`. The share `failures` of
+    all points gives NaN, and a point that fails once always does.
+    """
+
+    noise: float = 0.0
+    decades: float = 0.0
+    failures: float = 0.0
+
+    def __post_init__(self) -> None:
+        check.number("variant.noise", self.noise, least=0)
+        check.number("variant.decades", self.decades, least=0, most=100)
+        check.number("variant.failures", self.failures, least=0, most=1)
+
+
+class View:
+    """An instance as a solver sees it."""
+
+    def __init__(self, instance: Instance, variant: Variant, rng: np.random.Generator) -> None:
+        self._variant, self._rng = variant, rng
+        self._salt = int(rng.integers(2**32))
+        self._stretch = 10 ** (variant.decades * rng.uniform(-1, 1, instance.x0.size))
+        self._weight = 10 ** (variant.decades * rng.uniform(-1, 1, 1 + instance.equality.size))
+        self.x0 = instance.x0 * self._stretch
+        self.domain: Domain = instance.domain
+        if variant.decades:
+            if not isinstance(self.domain, Box):
+                raise check.InputError("variant.decades needs a problem whose domain is a box")
+            self.domain = Box(self.domain.lower * self._stretch, self.domain.upper * self._stretch)
+
+    def true_points(self, points: Array) -> Array:
+        return points / like(points, self._stretch) if self._variant.decades else points
+
+    def distort(self, points: Array, values: Array) -> Array:
+        """Return what the solver is told, given the true `values` at its `points`."""
+        variant = self._variant
+        if variant.noise:
+            values = values + like(values, variant.noise * self._rng.standard_normal(tuple(values.shape)))
+        if variant.decades:
+            values = values * like(values, self._weight)
+        if variant.failures:
+            draws = [
+                np.random.default_rng([self._salt, zlib.crc32(x.tobytes())]).random()
+                for x in to_numpy(points)
+            ]
+            values = values + like(values, np.where(np.array(draws) < variant.failures, np.nan, 0.0)[:, None])
+        return values
