@@ -1,0 +1,70 @@
+"""The array library, device and precision of a run."""
+
+import importlib.util
+import re
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from zoco import _checks as check
+from zoco._arrays import Array, Floats
+from zoco._checks import InputError
+
+
+@dataclass
+class Backend:
+    name: str = "numpy"
+    device: str = "cpu"
+    dtype: str = "float64"
+
+    @property
+    def on_gpu(self) -> bool:
+        return self.device != "cpu"
+
+    def validate(self, r: float | None) -> None:
+        """Check the settings, but not the device: a cluster's login node may have none."""
+        check.keys("backend", [self.name], ("numpy", "torch"))
+        check.keys("backend.dtype", [self.dtype], ("float64", "float32"))
+        if not re.fullmatch(r"cpu|cuda(:\d+)?", self.device):
+            raise check.unknown("backend.device", self.device, ("cpu", "cuda", "cuda:N"))
+        if self.name == "numpy" and self.on_gpu:
+            raise InputError(f"NumPy cannot use the device {self.device}; add backend=torch")
+        if self.name == "torch" and not importlib.util.find_spec("torch"):
+            raise InputError("backend=torch needs PyTorch: install the extra zoco[torch]")
+        least = float(np.finfo(np.float32).eps) ** 0.5
+        if self.dtype == "float32" and isinstance(r, int | float) and r < least:
+            raise InputError(
+                f"r = {r:g} is too small for float32: it keeps 7 digits, so F(x + r u) - F(x) would be mostly "
+                f"rounding error; use float64, or estimator.r >= {least:.1e}"
+            )
+
+    def require_device(self) -> None:
+        if self.on_gpu:
+            import torch
+
+            if int(self.device.partition(":")[2] or 0) >= (found := torch.cuda.device_count()):
+                raise InputError(
+                    f"the device {self.device} is missing: PyTorch sees {found} CUDA devices here"
+                )
+
+    def array(self, data: Floats) -> Array:
+        if self.name == "numpy":
+            return data.astype(self.dtype)
+        import torch
+
+        self.require_device()
+        return torch.asarray(data, dtype=getattr(torch, self.dtype), device=self.device)
+
+    def timer(self) -> Callable[[], float]:
+        """Return processor time, which other jobs hardly disturb; on a GPU, wall time once it is idle."""
+        if not self.on_gpu:
+            return time.process_time
+        import torch
+
+        def synchronised() -> float:
+            torch.cuda.synchronize(self.device)
+            return time.perf_counter()
+
+        return synchronised

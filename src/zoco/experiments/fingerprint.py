@@ -1,0 +1,62 @@
+"""A digest of the source that a job runs, so that Snakemake can tell which results an edit makes stale."""
+
+import ast
+import hashlib
+import sys
+import sysconfig
+from functools import cache
+from pathlib import Path
+
+_OURS = Path(__file__).resolve().parents[2]
+_LIBRARIES = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")]
+
+
+@cache
+def fingerprint(*targets: str) -> str:
+    """Digest the modules that define the dotted names, and what they import of zoco or of the user's code."""
+    files: dict[str, Path] = {}
+    pending = list(targets)
+    roots = (Path.cwd(), _OURS, *_user_roots(targets))
+    while pending:
+        if (found := _locate(pending.pop(), roots)) and found[0] not in files:
+            files[found[0]] = found[1]
+            pending += _imports(*found)
+    digest = hashlib.sha256()
+    for name in sorted(files):
+        digest.update(name.encode() + files[name].read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def _user_roots(targets: tuple[str, ...]) -> list[Path]:
+    """Return the folders on the import path of those targets that have been imported from outside a library."""
+    modules = [sys.modules.get(target.partition(".")[0]) for target in targets]
+    files = [Path(file).resolve() for module in modules if (file := getattr(module, "__file__", None))]
+    roots = [file.parents[1] if file.name == "__init__.py" else file.parent for file in files]
+    return [root for root in roots if root not in _LIBRARIES]
+
+
+@cache
+def _locate(name: str, roots: tuple[Path, ...]) -> tuple[str, Path] | None:
+    """Return the longest prefix of `name` that is a module under one of `roots`, with its file."""
+    parts = name.split(".")
+    ours = parts[0] == "zoco"
+    for end in range(len(parts), 1 if ours else 0, -1):  # zoco/__init__.py names all, and runs nothing.
+        for root in [_OURS] if ours else [root for root in roots if root not in _LIBRARIES]:
+            base = root.joinpath(*parts[:end])
+            for file in (base.with_suffix(".py"), base / "__init__.py"):
+                if file.is_file():
+                    return ".".join(parts[:end]), file
+    return None
+
+
+@cache
+def _imports(module: str, file: Path) -> list[str]:
+    package = module.split(".") if file.name == "__init__.py" else module.split(".")[:-1]
+    names = []
+    for node in ast.walk(ast.parse(file.read_bytes())):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            parent = package[: len(package) + 1 - node.level] if node.level else []
+            names += [".".join(filter(None, [*parent, node.module, alias.name])) for alias in node.names]
+    return names

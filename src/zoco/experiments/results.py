@@ -1,0 +1,25 @@
+"""Result files: JSON with a format name and version. They are the truth, and all else is built from them."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from zoco._checks import InputError
+from zoco._files import check_format, read_text, to_json, write_atomically
+
+VERSION = 1
+ROOT = Path("results")
+
+
+def write(path: Path, kind: str, content: dict[str, Any]) -> None:
+    write_atomically(path, to_json({"format": f"zoco-{kind}", "version": VERSION, **content}))
+
+
+def read(path: Path | str, kind: str) -> dict[str, Any]:
+    path = Path(path)
+    try:
+        content = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path} is not a zoco-{kind} file: {error}") from None
+    check_format(path, content, f"zoco-{kind}", VERSION)
+    return content

@@ -1,0 +1,139 @@
+"""One run: a solver on an instance, scored as it goes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from zoco._arrays import Array, to_numpy
+from zoco._clock import Clock
+from zoco._driver import Driver, Terms
+from zoco._protocol import Iterate
+from zoco._status import Status, Stop
+from zoco.experiments import scoring
+from zoco.experiments.spec import SOLVER, VIEW, Spec
+from zoco.experiments.trace import Trace
+from zoco.problems.base import Instance
+from zoco.problems.variants import Variant, View
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: dict[str, Any]
+    trace: dict[str, list[float]]
+
+
+class Run:
+    """With the score `kkt`, each iterate is judged by Definition 1, and that may end the run. With
+    `value`, each evaluated point is judged against the optimum, and the solver ends the run itself.
+    """
+
+    def __init__(
+        self,
+        spec: Spec,
+        instance: Instance,
+        optimum: float = math.nan,
+        stream: int = SOLVER,
+        watch: Callable[[Iterate], object] = lambda _: None,
+    ) -> None:
+        self._spec, self._instance, self._optimum, self._watch = spec, instance, optimum, watch
+        self._by_value = spec.score == "value"
+        self._exact = spec.build_variant() == Variant() and spec.backend.dtype == "float64"
+        self._view = View(instance, spec.build_variant(), np.random.default_rng(spec.seeds(VIEW)))
+        self._trace = Trace("queries", "error") if self._by_value else Trace("iteration", "residual")
+        self._first_residual = math.inf
+        self._verdict = ""
+        self._oracle = Clock(spec.backend.timer())
+        terms = Terms(
+            spec.stop.budget(instance.x0.size), tol=None if self._by_value else 0.0, keep_best=self._by_value
+        )
+        x0 = spec.backend.array(self._view.domain.project(self._view.x0))
+        self._driver = Driver(
+            spec.solver(instance), x0, self._view.domain, terms, spec.seeds(stream), self._on_iterate
+        )
+        self._driver.clock.timer = self._oracle.timer
+
+    def finish(self) -> Outcome:
+        driver, view, instance = self._driver, self._view, self._instance
+        try:
+            with np.errstate(all="ignore"):
+                while not driver.end:
+                    with self._oracle:
+                        points = driver.ask()
+                        true_points = view.true_points(points)
+                        values = instance.evaluate(true_points)
+                    if self._by_value:
+                        self._score_points(true_points, values)
+                    driver.tell(view.distort(points, values), instance.equality)
+                return Outcome(self._summary(), self._trace.columns())
+        finally:
+            if not driver.end:
+                driver.close(Stop(Status.ERROR))
+
+    def _on_iterate(self, iterate: Iterate) -> None:
+        self._watch(iterate)
+        stop, driver = self._spec.stop, self._driver
+        if not self._by_value:
+            x = to_numpy(self._view.true_points(iterate.x))
+            values = to_numpy(iterate.values) if self._exact else self._instance.evaluate(x[None, :])[0]
+            scores = scoring.kkt(self._instance, x, to_numpy(iterate.multipliers), values)
+            self._trace.add({"iteration": driver.iterations, **self._costs(driver.evals), **scores})
+            if driver.iterations == 0:
+                self._first_residual = scores["residual"]
+            if stop.epsilon and scores["residual"] < stop.epsilon:
+                self._verdict = "reached"
+        if not self._verdict and driver.iterations == stop.max_iterations:
+            self._verdict = "capped"
+        if self._verdict:
+            raise Stop(Status.STOPPED)
+
+    def _score_points(self, points: Array, values: Array) -> None:
+        points, values = to_numpy(points), to_numpy(values)
+        violation = scoring.worst_violation(self._instance, points, values)
+        errors = scoring.errors(values[:, 0], violation, self._optimum)
+        for i in np.flatnonzero(errors < self._trace.least):
+            if errors[i] < self._trace.least:
+                scores = {"f": values[i, 0], "violation": violation[i], "error": errors[i]}
+                self._trace.add(self._costs(self._driver.evals + int(i) + 1, pending=1) | scores)
+
+    def _costs(self, queries: int, pending: int = 0) -> dict[str, float]:
+        driver = self._driver
+        return {
+            "queries": queries,
+            "batches": driver.batches + pending,
+            "seconds": driver.clock.seconds + self._oracle.seconds,
+        }
+
+    def _summary(self) -> dict[str, Any]:
+        driver, instance = self._driver, self._instance
+        assert driver.end
+        status = self._verdict or (
+            "capped" if driver.end.status is Status.MAX_EVALS else driver.end.status.name.lower()
+        )
+        if status == "capped" and self._trace.last.get("residual", 0.0) > self._first_residual:
+            status = "diverged"  # In a bounded X nothing overflows, so ending worse than the start has to do.
+        summary = {
+            "status": status,
+            "message": "" if self._verdict else str(driver.end),
+            "n": instance.x0.size,
+            "m": instance.equality.size,
+            "optimum": self._optimum,
+            "iterations": driver.iterations,
+            **self._costs(driver.evals),
+            "solver_seconds": driver.clock.seconds,
+        }
+        if driver.iterate is None:
+            return summary
+        answer = driver.answer()
+        points = self._view.true_points(answer.x[None, :])
+        if self._by_value:
+            values = instance.evaluate(points)
+            violation = scoring.worst_violation(instance, points, values)
+            error = scoring.errors(values[:, 0], violation, self._optimum)
+            summary |= {"f": values[0, 0], "violation": violation[0], "error": error[0]}
+        else:
+            summary |= {name: self._trace.last[name] for name in ("f", "violation", "residual")}
+            summary["least_residual"] = self._trace.least
+        return summary | {"x": points[0], "multipliers": answer.multipliers}

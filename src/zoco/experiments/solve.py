@@ -1,0 +1,61 @@
+"""A run from its spec to its result file. Snakemake's jobs and `zoco run` both come through here."""
+
+import math
+import sys
+import traceback
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from zoco._checks import InputError
+from zoco._protocol import Iterate
+from zoco.experiments import instances, results
+from zoco.experiments.provenance import provenance
+from zoco.experiments.run import Outcome, Run
+from zoco.experiments.spec import Spec
+
+
+def solve(
+    spec: dict[str, Any],
+    output: str,
+    instance: str | None = None,
+    tuning: str | None = None,
+    watch: Callable[[Iterate], object] = lambda _: None,
+) -> dict[str, Any]:
+    """Run, write the result file and return its summary. A run that raises is recorded as an error."""
+    resolved = with_tuning(Spec.from_dict(spec), tuning)
+    resolved.backend.require_device()
+    loaded = instances.load(resolved, instance) if instance else None
+    try:
+        if loaded is None:
+            problem = resolved.instance()
+            reference = problem.optimum()
+            loaded = problem, reference.f, reference.certified
+        outcome = Run(resolved, loaded[0], loaded[1], watch=watch).finish()
+        outcome.summary["certified"] = loaded[2]
+    except Exception as error:
+        if not isinstance(error, InputError):
+            traceback.print_exc(file=sys.stderr)
+        n, optimum = (loaded[0].x0.size, loaded[1]) if loaded else (resolved.dim, math.nan)
+        summary = {
+            "status": "error",
+            "message": f"{type(error).__name__}: {error}",
+            "n": n,
+            "optimum": optimum,
+        }
+        outcome = Outcome(summary | dict.fromkeys(["iterations", "queries", "batches", "seconds"], 0), {})
+    results.write(
+        Path(output), "run", {"config": asdict(resolved), "provenance": provenance(), **asdict(outcome)}
+    )
+    return outcome.summary
+
+
+def with_tuning(spec: Spec, path: str | None) -> Spec:
+    """Return `spec` with the settings that won in the tuning file at `path`."""
+    if path is None:
+        return spec
+    tuning = results.read(path, "tuning")
+    if (tuned := tuning["config"]["method"]["name"]) != spec.method.name:
+        raise InputError(f"{path} holds settings for {tuned}, not for {spec.method.name}")
+    return replace(spec, method=spec.method.with_settings(tuning["settings"]))

@@ -1,0 +1,50 @@
+"""Repeated draws of the estimator at one point."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from zoco._arrays import Floats
+from zoco._descent import lagrangian
+from zoco._driver import Driver, Terms
+from zoco._estimator import Estimator, Proximal
+from zoco._protocol import Steps, Task
+from zoco._sets import as_domain
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    estimator: Estimator
+    y: Floats
+    proximal: Proximal | None
+    repeats: int
+    draws: list[Floats] = field(default_factory=list)
+
+    def steps(self, task: Task) -> Steps:
+        for _ in range(self.repeats):
+            estimate = self.estimator.gradient(task, task.x0, task.values, lagrangian(self.y), self.proximal)
+            self.draws.append((yield from estimate))
+
+
+def sample_gradients(
+    estimator: Estimator,
+    evaluate: Callable[[Floats], Floats],
+    x: Floats,
+    y: Floats,
+    repeats: int,
+    seed: int,
+    proximal: Proximal | None = None,
+) -> Floats:
+    """Return `repeats` independent estimates of the gradient of f + <y, h> + the proximal term at `x`."""
+    sampler, terms = _Sampler(estimator, y, proximal, repeats), Terms(sys.maxsize, keep_best=False)
+    driver = Driver(sampler, x, as_domain(None, x.size), terms, np.random.SeedSequence(seed), lambda _: None)
+    while not driver.end:
+        driver.tell(evaluate(driver.ask()), np.zeros(y.size, dtype=bool))
+    return np.array(sampler.draws)
+
+
+def mean_and_error(samples: Floats) -> tuple[float, float]:
+    """Return the mean and its standard error."""
+    return float(samples.mean()), float(samples.std(ddof=1) / samples.size**0.5)

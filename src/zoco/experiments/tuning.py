@@ -1,0 +1,170 @@
+"""One search procedure, with one budget, for every method."""
+
+import math
+import sys
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from zoco import _checks as check
+from zoco._arrays import Floats
+from zoco._checks import InputError
+from zoco.experiments import instances, results
+from zoco.experiments.run import Run
+from zoco.experiments.spec import CONFIRMATION, SOLVER, Part, Spec, StopRule
+
+EXACT = Part("exact", "exact gradients", "zoco.experiments.exact.Exact")
+MARGIN = 1.1
+"""A candidate is judged by the worse of its primal step and this multiple, as the best step is nearly unstable."""
+
+_RACE = 1.25
+_EDGE = 0.02
+
+
+@dataclass
+class Range:
+    """Where one setting is searched, on a log scale. `role` marks the `primal` and the `dual` step."""
+
+    low: float
+    high: float
+    per_dim: bool = False
+    integer: bool = False
+    role: str | None = None
+
+    def validate(self, name: str) -> None:
+        check.number(f"search.{name}.low", self.low, above=0)
+        check.number(f"search.{name}.high", self.high, above=self.low)
+        check.keys(f"search.{name}.role", [self.role] if self.role else [], ("primal", "dual"))
+
+    def value(self, position: float, n: int) -> float:
+        """Return the value at `position`, from 0 for `low` to 1 for `high`."""
+        value = self.low * (self.high / self.low) ** position / (n if self.per_dim else 1)
+        return round(value) if self.integer else float(f"{value:.3g}")
+
+
+@dataclass
+class Procedure:
+    """`candidates` are screened on the instances `seeds`, and `finalists` run again with the real estimator."""
+
+    seeds: list[int] = field(default_factory=lambda: [1000, 1001, 1002])
+    candidates: int = 128
+    finalists: int = 3
+    exact_screening: bool = False
+    epsilon: float = 1.0
+    max_iterations: int = 2000
+
+    def validate(self, reported: list[int]) -> None:
+        check.count("tuning.candidates", self.candidates, least=3)
+        check.count("tuning.finalists", self.finalists, least=2)
+        check.count("tuning.max_iterations", self.max_iterations)
+        check.number("tuning.epsilon", self.epsilon, above=0)
+        if len(set(self.seeds)) < 3:
+            raise InputError("tuning.seeds must name at least three instances")
+        if shared := set(self.seeds) & set(reported):
+            raise InputError(f"seed {min(shared)} is used for tuning, so it cannot be reported")
+
+
+class Tuner:
+    """Minimises the mean number of iterations to epsilon."""
+
+    def __init__(self, spec: Spec, search: dict[str, Range], procedure: Procedure, files: list[str]) -> None:
+        self._search, self._procedure = search, procedure
+        self._specs = [replace(spec, seed=seed, score="kkt") for seed in procedure.seeds]
+        self._instances = [
+            instances.load(each, file)[0] for each, file in zip(self._specs, files, strict=True)
+        ]
+        self._n = self._instances[0].x0.size
+
+    def tune(self) -> dict[str, Any]:
+        screened = sorted(self._screen(), key=lambda entry: entry[0])
+        count, cap = self._procedure.finalists, self._procedure.max_iterations
+        distinct = {str(self._settings(u)): u for _, u in screened}
+        entrants = [(u, self._settings(u)) for u in list(distinct.values())[: count - 1]]
+        entrants.append((screened[0][1], self._settings(screened[0][1], primal=1 / MARGIN**2)))
+        allowed = min(cap, 3 * screened[0][0] + 20)
+        costs = [self._cost(settings, allowed, CONFIRMATION, race=False) for _, settings in entrants]
+        position, settings = entrants[int(np.argmin(costs))]
+        return {
+            "settings": settings,
+            "iterations": min(costs) if min(costs) <= cap else None,
+            "on_edge": [
+                name for name, u in zip(self._search, position, strict=True) if min(u, 1 - u) < _EDGE
+            ],
+            "finalists": [
+                {"settings": s, "cost": cost} for (_, s), cost in zip(entrants, costs, strict=True)
+            ],
+            "screened": [{"settings": self._settings(u), "cost": cost} for cost, u in screened],
+        }
+
+    def _screen(self) -> list[tuple[float, Floats]]:
+        """Spend a third on a Latin hypercube, and the rest on ever smaller moves from the best so far."""
+        rng, size, total = np.random.default_rng(0), len(self._search), self._procedure.candidates
+        spread = total // 3
+        cube = (rng.permuted(np.tile(np.arange(spread), (size, 1)), axis=1).T + 0.5) / spread
+        tried: list[tuple[float, Floats]] = []
+        best, center = math.inf, cube[0]
+        for i in range(total):
+            if i < spread:
+                u = cube[i]
+            else:
+                moved = rng.random(size) < 1 / size
+                moved[i % size] = True
+                width = 0.25 * 0.08 ** ((i - spread) / (total - spread))
+                u = np.clip(center + moved * width * rng.standard_normal(size), 0.0, 1.0)
+            allowed = min(_RACE * best, self._procedure.max_iterations)
+            cost = self._cost(self._settings(u), allowed, SOLVER, race=True)
+            if cost < _RACE * best and cost <= allowed:
+                cost = max(cost, self._cost(self._settings(u, primal=MARGIN), allowed, SOLVER, race=True))
+            if cost < best:
+                best, center = cost, u
+            tried.append((cost, u))
+        return tried
+
+    def _settings(self, position: Floats, primal: float = 1.0) -> dict[str, float]:
+        settings = {}
+        for (name, limits), u in zip(self._search.items(), position, strict=True):
+            value = limits.value(u, self._n)
+            settings[name] = float(f"{value * primal:.3g}") if limits.role == "primal" else value
+        return settings
+
+    def _cost(self, settings: dict[str, float], allowed: float, stream: int, *, race: bool) -> float:
+        """Return the mean iterations. A miss costs more than any hit, and more the further it stayed away.
+
+        A race ends at the first miss, and gives an instance at most twice its share of the iterations.
+        """
+        procedure, costs = self._procedure, []
+        for spec, instance in zip(self._specs, self._instances, strict=True):
+            cap = min(2 * allowed, allowed * len(self._specs) - sum(costs)) if race else allowed
+            stop = StopRule(procedure.epsilon, max(1, min(math.ceil(cap), procedure.max_iterations)))
+            estimator = EXACT if race and procedure.exact_screening and spec.estimator else spec.estimator
+            trial = replace(spec, method=spec.method.with_settings(settings), estimator=estimator, stop=stop)
+            try:
+                summary = Run(trial, instance, stream=stream).finish().summary
+            except Exception as error:  # As in a sweep, one candidate's failure is not the end of all.
+                print(f"{settings} failed: {type(error).__name__}: {error}", file=sys.stderr)
+                summary = {"status": "error"}
+            if summary["status"] == "reached":
+                costs.append(summary["iterations"])
+                continue
+            distance = min(summary.get("least_residual", math.inf) / procedure.epsilon, 1e30)
+            costs.append(procedure.max_iterations * len(self._specs) * (2 + math.log10(distance)))
+            if race:
+                return costs[-1] * (len(self._specs) + 1 - len(costs))
+        return float(np.mean(costs))
+
+
+def tune(
+    spec: dict[str, Any], search: dict[str, Any], procedure: dict[str, Any], files: list[str], output: str
+) -> None:
+    resolved, ranges = Spec.from_dict(spec), {name: Range(**limits) for name, limits in search.items()}
+    resolved.backend.require_device()
+    found = Tuner(resolved, ranges, Procedure(**procedure), files).tune()
+    if found["on_edge"]:
+        print(
+            f"warning: the winner is on the edge of the range of {', '.join(found['on_edge'])}",
+            file=sys.stderr,
+        )
+    content = {"config": asdict(resolved), "search": search, "procedure": procedure}
+    results.write(Path(output), "tuning", content | found)

@@ -1,0 +1,34 @@
+"""Which tables and figures an experiment gets, by the kinds of its grids. It imports no plotting code."""
+
+from typing import Any
+
+_TABLES = {
+    "table2": ("table1", "table2", "claims"),
+    "rate": ("rate",),
+    "ablation": ("ablation",),
+    "batch": ("batch",),
+    "constraints": ("constraints",),
+    "potential": ("potential",),
+    "sensitivity": ("sensitivity",),
+    "benchmark": ("benchmark", "benchmark_problems"),
+}
+_FIGURES = {
+    "figure1": ("figure1", "figure1_residuals"),
+    "estimator": ("estimator",),
+    "potential": ("potential",),
+    "sensitivity": ("sensitivity",),
+    "rate": ("rate",),
+    "benchmark": ("data_profiles", "performance_profiles"),
+}
+
+
+def kinds(grids: dict[str, Any]) -> set[str]:
+    return {grid["kind"] for grid in grids.values()}
+
+
+def tables(present: set[str]) -> list[str]:
+    return ["tuning", *(name for kind, names in _TABLES.items() if kind in present for name in names)]
+
+
+def figures(present: set[str]) -> list[str]:
+    return [name for kind, names in _FIGURES.items() if kind in present for name in names]

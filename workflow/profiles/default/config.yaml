@@ -1,0 +1,8 @@
+# Snakemake finds this through the link `profiles` beside the Snakefile.
+keep-going: true
+show-failed-logs: true
+rerun-incomplete: true
+nolock: true  # Snakemake's lock outlives a kill. The Snakefile takes one that the system releases.
+scheduler: greedy  # The default solves an integer program for every free core.
+resources:
+  gpu: 1

@@ -1,0 +1,17 @@
+# Add your site's slurm_partition and slurm_account under default-resources.
+executor: slurm
+jobs: 100
+slurm-status-command: squeue  # Needs no accounting database.
+latency-wait: 30
+keep-going: true
+show-failed-logs: true
+rerun-incomplete: true
+nolock: true
+scheduler: greedy
+cores: 2  # The most that one group asks for; its jobs take turns.
+groups:
+  instance: instances
+  solve: runs
+group-components:
+  instances: 20
+  runs: 10
