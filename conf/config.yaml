@@ -19,6 +19,7 @@ stop:
   max_iterations: 2000
   max_evals: null
   evals_per_dim: null
+  time_limit: null
 
 hydra:
   output_subdir: null

@@ -91,5 +91,5 @@ grids:
     methods: [zo-splm, zo-conex, zo-alm, dszog]
     dims: [10]
     seeds: [0, 1, 2, 3, 4]
-    overrides: [estimator.k=20, stop.epsilon=0.1]
-    tuning: {epsilon: 0.1, max_iterations: 1000}
+    overrides: [estimator.k=20, stop.epsilon=0.3, stop.max_iterations=1000]
+    tuning: {epsilon: 0.3, max_iterations: 600, candidates: 80, finalists: 8}

@@ -10,5 +10,5 @@ search:
   c: {low: 0.003, high: 3, per_dim: true, role: primal}
   w: {low: 1.0e-8, high: 10, role: dual}
   rho: {low: 1.0e-9, high: 1}
-  sigma: {low: 1, high: 1.5}
+  sigma: {low: 1, high: 3}
   T: {low: 1, high: 10, integer: true}

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from zoco._arrays import Array, Floats, Mask, largest, like, namespace, to_numpy
-from zoco._checks import InputError
 from zoco._clock import Clock
 from zoco._incumbent import Incumbent
 from zoco._normals import normals_for
@@ -23,6 +22,7 @@ class Terms:
     """The budget and tolerances of a run; None leaves the choice to the method.
 
     Without `keep_best`, the run's answer is the solver's last iterate, and no time goes into ranking points.
+    `time_limit` is in seconds of the solver's own time; evaluations do not count.
     """
 
     max_evals: int
@@ -30,6 +30,7 @@ class Terms:
     ctol: float | None = None
     noise: Floats | None = None
     keep_best: bool = True
+    time_limit: float | None = None
 
 
 class Driver:
@@ -49,14 +50,14 @@ class Driver:
         self.task: Task | None = None
         self.iterate: Iterate | None = None
         self.end: Stop | None = None
-        self._terms, self._on_iterate = terms, on_iterate
+        self.terms, self._on_iterate = terms, on_iterate
         self._equality: Mask = np.zeros(0, dtype=bool)
         self._steps = self._run(solver, x0, domain, seed)
         self._wanted: Array = next(self._steps)
 
     def ask(self) -> Array:
         """Return the points to evaluate next, valid until `tell`. Call it only while `end` is None."""
-        return self._wanted[: self._terms.max_evals - self.evals]
+        return self._wanted[: self.terms.max_evals - self.evals]
 
     def tell(self, values: Array, equality: Mask) -> None:
         """Take the values of the points of `ask`, and advance to the next batch or the end."""
@@ -66,8 +67,10 @@ class Driver:
         try:
             if points.shape[0] == self._wanted.shape[0]:
                 self._advance(values)
-            if self.evals >= self._terms.max_evals:
+            if self.evals >= self.terms.max_evals:
                 raise Stop(Status.MAX_EVALS)
+            if self.terms.time_limit and self.clock.seconds > self.terms.time_limit:
+                raise Stop(Status.TIMED_OUT)
         except Stop as stop:
             self.close(stop)
 
@@ -88,7 +91,14 @@ class Driver:
     def close(self, stop: Stop) -> None:
         """End the run. A claim of convergence must hold for the point that is returned."""
         self._steps.close()
-        if stop.status is Status.CONVERGED and not self._best_is_converged():
+        if (
+            stop.status is Status.MAX_EVALS
+            and self.iterate
+            and self.iterate.converged
+            and self._best_is_converged()
+        ):
+            stop = Stop(Status.CONVERGED, "The budget ended the search for a better local minimum.")
+        elif stop.status is Status.CONVERGED and not self._best_is_converged():
             stop = Stop(Status.STALLED, "The best point seen is not the one where the method settled.")
         elif stop.status is Status.INFEASIBLE and self.task and self.task.best.feasible(self.answer().values):
             stop = Stop(
@@ -112,7 +122,7 @@ class Driver:
         best, values = self.task.best, to_numpy(self.iterate.values)
         if not best.trusted:
             return True
-        slack = max(self._terms.tol or 0.0, DEFAULT_TOL) * max(1.0, abs(values[0]))
+        slack = max(self.terms.tol or 0.0, DEFAULT_TOL) * max(1.0, abs(values[0]))
         slack += 2 * float(np.abs(to_numpy(self.iterate.multipliers)) @ best.tolerance)
         return best.feasible(best.values) and best.values[0] >= values[0] - slack
 
@@ -135,11 +145,11 @@ class Driver:
             values = None
 
     def _run(self, solver: Solver, x0: Array, domain: Domain, seed: np.random.SeedSequence) -> Steps:
-        terms, (first, second) = self._terms, seed.spawn(2)
+        first, second = seed.spawn(2)
         rng = np.random.default_rng(first)
         x0, values = yield from _find_start(x0, domain, rng)
+        terms, noise = self.terms, self.terms.noise
         best = Incumbent(x0, values, domain, self._equality, terms.ctol)
-        noise = None if terms.noise is None else _per_value(terms.noise, values.shape[0])
         best.trusted = terms.keep_best and (noise is None or not noise.any())
         self.task = Task(
             x0,
@@ -147,6 +157,7 @@ class Driver:
             domain,
             self._equality,
             terms.max_evals,
+            terms.time_limit,
             terms.tol,
             noise,
             rng,
@@ -175,11 +186,3 @@ def _find_start(x0: Array, domain: Domain, rng: np.random.Generator) -> Asks[tup
                 return x, values
         x = domain.project(x0 + like(x0, spread * sizes * rng.standard_normal(n)))
     raise Stop(Status.EVALUATIONS_FAILED)
-
-
-def _per_value(noise: Floats, width: int) -> Floats:
-    if noise.size not in (1, width):
-        raise InputError(
-            f"noise has {noise.size} entries; give one, or one for f and each constraint ({width})"
-        )
-    return np.broadcast_to(noise, width).copy()

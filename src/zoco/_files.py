@@ -64,7 +64,7 @@ def check_format(path: Path, header: Any, name: str, version: int) -> None:
         raise InputError(f"{path} is not a {name} file")
     if header["version"] > version:
         raise InputError(
-            f"{path} has format version {header['version']}, and this zoco reads up to {version}; upgrade zoco"
+            f"{path} has format version {header['version']}; this zoco reads up to {version}, so upgrade it"
         )
 
 

@@ -27,13 +27,15 @@ class Iterate:
     """A solver's current recommendation.
 
     `stationarity` estimates the norm of the Lagrangian's projected gradient. A solver that gives it
-    leaves the convergence test to the driver.
+    leaves the convergence test to the driver. `converged` marks a point that has passed the solver's own
+    test and stands if the budget ends a search for a better one.
     """
 
     x: Array
     values: Array
     multipliers: Array
     stationarity: float = math.inf
+    converged: bool = False
 
 
 @dataclass
@@ -49,6 +51,7 @@ class Task:
     domain: Domain
     equality: Mask
     max_evals: int
+    time_limit: float | None
     tol: float | None
     noise: Floats | None
     rng: np.random.Generator

@@ -99,6 +99,26 @@ class Projection(Domain):
         return like(x, result)
 
 
+class FreeVariables:
+    """The variables that a box leaves free, as `domain`; the others are held at their values in `x`."""
+
+    def __init__(self, domain: Domain, x: Floats) -> None:
+        self._x, self.domain, self._free = x, domain, np.ones(x.size, dtype=bool)
+        if isinstance(domain, Box):
+            self._free = domain.lower < domain.upper
+            self.domain = Box(domain.lower[self._free], domain.upper[self._free])
+
+    def select(self, points: Floats) -> Floats:
+        return points[..., self._free]
+
+    def expand(self, points: Floats) -> Floats:
+        if points.shape[-1] == self._x.size:
+            return points
+        full = np.tile(self._x, (*points.shape[:-1], 1))
+        full[..., self._free] = points
+        return full
+
+
 def limits(name: str, lower: Any, upper: Any) -> tuple[Floats, Floats]:
     """Return lower and upper limits as vectors of one length that leave room for a value."""
     low, high = np.atleast_1d(check.floats(name, lower), check.floats(name, upper))

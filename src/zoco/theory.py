@@ -10,7 +10,7 @@ __all__ = ["Steps", "lemma1_steps", "printed_mse_bound", "repaired_mse_bound"]
 
 
 def printed_mse_bound(n: int, k: int, r: float, smoothness: float, directions: str = "sphere") -> float:
-    """Return the right side of the paper's (5), C_v L^2 r^2 / k. It is no bound where the gradient is not 0."""
+    """Return the right side of the paper's (5), C_v L^2 r^2 / k. It is no bound unless the gradient is 0."""
     sphere = check.choice("directions", directions, LAWS) == "sphere"
     c_v = n**2 / 4 if sphere else (n + 2) * (n + 4) / 4
     return c_v * (smoothness * r) ** 2 / k

@@ -1,1 +1,1 @@
-"""From a config to result files and MLflow. The commands and config keys are public; these modules are not."""
+"""From a config to result files and MLflow. These modules are not public."""

@@ -36,7 +36,7 @@ class Backend:
         least = float(np.finfo(np.float32).eps) ** 0.5
         if self.dtype == "float32" and isinstance(r, int | float) and r < least:
             raise InputError(
-                f"r = {r:g} is too small for float32: it keeps 7 digits, so F(x + r u) - F(x) would be mostly "
+                f"r = {r:g} is too small for float32: with 7 digits, F(x + r u) - F(x) would be mostly "
                 f"rounding error; use float64, or estimator.r >= {least:.1e}"
             )
 

@@ -65,12 +65,13 @@ class Grid:
 
 @dataclass
 class Experiment:
-    """Named grids, the axes that they share, and whether they are large enough to conclude from."""
+    """Named grids, the axes and overrides that they share, and whether they are large enough to conclude from."""
 
     problems: list[str] = MISSING
     methods: list[str] = MISSING
     dims: list[int] = MISSING
     seeds: list[int] = MISSING
+    overrides: list[str] = field(default_factory=list)
     conclusive: bool = True
     tuning: Procedure = field(default_factory=Procedure)
     grids: dict[str, Grid] = field(default_factory=dict)

@@ -28,7 +28,7 @@ def fingerprint(*targets: str) -> str:
 
 
 def _user_roots(targets: tuple[str, ...]) -> list[Path]:
-    """Return the folders on the import path of those targets that have been imported from outside a library."""
+    """Return the folders from which targets were imported, unless they hold installed libraries."""
     modules = [sys.modules.get(target.partition(".")[0]) for target in targets]
     files = [Path(file).resolve() for module in modules if (file := getattr(module, "__file__", None))]
     roots = [file.parents[1] if file.name == "__init__.py" else file.parent for file in files]

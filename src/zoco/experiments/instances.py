@@ -31,7 +31,7 @@ def generate(problem: dict[str, Any], dim: int, seed: int, output: str) -> None:
 
 
 def load(spec: Spec, path: str) -> tuple[Instance, float, bool]:
-    """Rebuild the instance from its seed. Return it with the file's optimum, and whether that is certified."""
+    """Rebuild the instance from its seed. Return it, its optimum, and whether that is certified."""
     instance = spec.instance()
     with np.load(path) as file:
         header = {key: file[key].item() for key in ("format", "version") if key in file}

@@ -1,4 +1,4 @@
-"""The command behind every rule: `python -m zoco.experiments.job JOB.json` makes the call that the file holds."""
+"""Every rule runs `python -m zoco.experiments.job JOB.json`, which makes the call that the file holds."""
 
 import json
 import pkgutil

@@ -84,7 +84,7 @@ class Plan:
         problems = dict.fromkeys(config.option("problem", problem) for problem in grid.problems)
         methods = dict.fromkeys(config.option("method", method) for method in grid.methods)
         for problem, method in itertools.product(problems, methods):
-            own = [f"problem={problem}", f"method={method}", *grid.overrides]
+            own = [f"problem={problem}", f"method={method}", *self.experiment.overrides, *grid.overrides]
             composed, choices = config.load(own + self._overrides)
             for case in _cases(composed, choices, grid):
                 if case:

@@ -28,6 +28,8 @@ class Outcome:
 class Run:
     """With the score `kkt`, each iterate is judged by Definition 1, and that may end the run. With
     `value`, each evaluated point is judged against the optimum, and the solver ends the run itself.
+
+    With `patience`, a run is given up that many iterations after twice the time of its last 5% gain.
     """
 
     def __init__(
@@ -37,17 +39,23 @@ class Run:
         optimum: float = math.nan,
         stream: int = SOLVER,
         watch: Callable[[Iterate], object] = lambda _: None,
+        patience: int | None = None,
     ) -> None:
         self._spec, self._instance, self._optimum, self._watch = spec, instance, optimum, watch
         self._by_value = spec.score == "value"
         self._exact = spec.build_variant() == Variant() and spec.backend.dtype == "float64"
-        self._view = View(instance, spec.build_variant(), np.random.default_rng(spec.seeds(VIEW)))
+        rng = np.random.default_rng(spec.seeds(VIEW))
+        self._view = View(instance, spec.build_variant(), rng, reduced=spec.estimator is None)
         self._trace = Trace("queries", "error") if self._by_value else Trace("iteration", "residual")
         self._first_residual = math.inf
+        self._patience, self._last_gain = patience, (0, math.inf)
         self._verdict = ""
         self._oracle = Clock(spec.backend.timer())
         terms = Terms(
-            spec.stop.budget(instance.x0.size), tol=None if self._by_value else 0.0, keep_best=self._by_value
+            spec.stop.budget(instance.x0.size),
+            tol=None if self._by_value else 0.0,
+            keep_best=self._by_value,
+            time_limit=spec.stop.time_limit,
         )
         x0 = spec.backend.array(self._view.domain.project(self._view.x0))
         self._driver = Driver(
@@ -84,6 +92,10 @@ class Run:
                 self._first_residual = scores["residual"]
             if stop.epsilon and scores["residual"] < stop.epsilon:
                 self._verdict = "reached"
+            elif scores["residual"] < 0.95 * self._last_gain[1]:
+                self._last_gain = driver.iterations, scores["residual"]
+            elif self._patience and driver.iterations > self._patience + 2 * self._last_gain[0]:
+                self._verdict = "stalled"
         if not self._verdict and driver.iterations == stop.max_iterations:
             self._verdict = "capped"
         if self._verdict:

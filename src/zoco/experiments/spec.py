@@ -25,18 +25,19 @@ INSTANCE, SOLVER, VIEW, CONFIRMATION = range(4)
 class StopRule:
     """A run ends when its KKT residual falls below `epsilon`, or at the first cap that it meets.
 
-    `evals_per_dim` caps the queries at that many times n + 1.
+    `evals_per_dim` caps the queries at that many times n + 1, and `time_limit` the solver's own seconds.
     """
 
     epsilon: float | None = 1.0
     max_iterations: int | None = 2000
     max_evals: int | None = None
     evals_per_dim: int | None = None
+    time_limit: float | None = None
 
     def validate(self) -> None:
-        if self.epsilon is not None:
-            check.number("stop.epsilon", self.epsilon, above=0)
-        caps = {name: cap for name, cap in asdict(self).items() if name != "epsilon" and cap is not None}
+        caps = {name: cap for name, cap in asdict(self).items() if cap is not None}
+        for name in sorted(caps.keys() & {"epsilon", "time_limit"}):
+            check.number(f"stop.{name}", caps.pop(name), above=0)
         if not caps:
             raise InputError("stop needs one of max_iterations, max_evals and evals_per_dim")
         for name, cap in caps.items():
@@ -86,7 +87,8 @@ class Spec:
         parts = {
             key: data[key] and Part(**data[key]) for key in ("problem", "variant", "method", "estimator")
         }
-        return cls(**data | parts | {"backend": Backend(**data["backend"]), "stop": StopRule(**data["stop"])})
+        parts |= {"backend": Backend(**data["backend"]), "stop": StopRule(**data["stop"])}
+        return cls(**data | parts)
 
     def validate(self) -> None:
         """Build everything that is cheap to build, so that bad settings fail before any long work."""

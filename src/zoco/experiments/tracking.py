@@ -5,7 +5,6 @@ import hashlib
 import logging
 import os
 import sqlite3
-import subprocess
 import sys
 import time
 from collections.abc import Iterator
@@ -63,11 +62,13 @@ def track(experiment: str, output: str, **_: Any) -> None:
     results.write(Path(output), "tracking", {"runs": sync(experiment=experiment)[1]})
 
 
-def serve(root: Path, port: int) -> int:
-    """Run the MLflow UI on loopback until it is stopped."""
+def serve(root: Path, port: int) -> None:
+    """Become the MLflow UI, on loopback."""
     if (uri := _uri(root)).startswith("http"):
         print(f"The runs are on the server that MLFLOW_TRACKING_URI names. Open {uri}")
-        return 0
+        return
+    if _embedded():
+        sync(root)
     print(f"Open http://127.0.0.1:{port} once the server has started. Ctrl-C stops it.", flush=True)
     command = [
         sys.executable,
@@ -85,7 +86,7 @@ def serve(root: Path, port: int) -> int:
         "--no-serve-artifacts",
     ]
     quiet = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    return subprocess.run(command, env=_ENVIRONMENT | quiet | dict(os.environ), check=False).returncode
+    os.execve(sys.executable, command, _ENVIRONMENT | quiet | dict(os.environ))
 
 
 class _Experiment:
@@ -138,7 +139,8 @@ class _Experiment:
             "status": summary["status"],
             "mlflow.note.content": _as_text(summary["message"]),
         }
-        name = f"{config['method']['label']} n={summary['n']} seed={config['seed']} {config['problem']['name']} {config['grid']}"
+        name = f"{config['method']['label']} n={summary['n']} seed={config['seed']}"
+        name += f" {config['problem']['name']} {config['grid']}"
         now = int(1000 * time.time())
         run_id = self._client.create_run(
             self._id, now - int(1000 * summary["seconds"]), tags, name

@@ -17,9 +17,10 @@ from zoco.experiments.spec import CONFIRMATION, SOLVER, Part, Spec, StopRule
 
 EXACT = Part("exact", "exact gradients", "zoco.experiments.exact.Exact")
 MARGIN = 1.1
-"""A candidate is judged by the worse of its primal step and this multiple, as the best step is nearly unstable."""
+"""A candidate must also work with this multiple of its primal step, as the best is nearly unstable."""
 
 _RACE = 1.25
+_PATIENCE = 100
 _EDGE = 0.02
 
 
@@ -43,10 +44,14 @@ class Range:
         value = self.low * (self.high / self.low) ** position / (n if self.per_dim else 1)
         return round(value) if self.integer else float(f"{value:.3g}")
 
+    def position(self, value: float, n: int) -> float:
+        inside = min(max(value * (n if self.per_dim else 1), self.low), self.high)
+        return math.log(inside / self.low) / math.log(self.high / self.low)
+
 
 @dataclass
 class Procedure:
-    """`candidates` are screened on the instances `seeds`, and `finalists` run again with the real estimator."""
+    """`candidates` are screened on the instances `seeds`; `finalists` run again with the real estimator."""
 
     seeds: list[int] = field(default_factory=lambda: [1000, 1001, 1002])
     candidates: int = 128
@@ -99,19 +104,26 @@ class Tuner:
         }
 
     def _screen(self) -> list[tuple[float, Floats]]:
-        """Spend a third on a Latin hypercube, and the rest on ever smaller moves from the best so far."""
+        """Try the method's own settings and, with a quarter of the budget, a Latin hypercube.
+
+        The next quarter redraws one setting of the best so far over its whole range, which crosses
+        plateaus. The rest makes ever smaller moves.
+        """
         rng, size, total = np.random.default_rng(0), len(self._search), self._procedure.candidates
-        spread = total // 3
-        cube = (rng.permuted(np.tile(np.arange(spread), (size, 1)), axis=1).T + 0.5) / spread
+        quarter, own = max(1, total // 4), self._specs[0].solver()
+        cube = (rng.permuted(np.tile(np.arange(quarter), (size, 1)), axis=1).T + 0.5) / quarter
+        cube[0] = [limits.position(getattr(own, name), self._n) for name, limits in self._search.items()]
         tried: list[tuple[float, Floats]] = []
         best, center = math.inf, cube[0]
         for i in range(total):
-            if i < spread:
+            turn = np.arange(size) == i % size
+            if i < quarter:
                 u = cube[i]
+            elif i < 2 * quarter:
+                u = np.where(turn, rng.random(), center)
             else:
-                moved = rng.random(size) < 1 / size
-                moved[i % size] = True
-                width = 0.25 * 0.08 ** ((i - spread) / (total - spread))
+                width = 0.2 * 0.1 ** ((i - 2 * quarter) / (total - 2 * quarter))
+                moved = turn | (rng.random(size) < 1 / size)
                 u = np.clip(center + moved * width * rng.standard_normal(size), 0.0, 1.0)
             allowed = min(_RACE * best, self._procedure.max_iterations)
             cost = self._cost(self._settings(u), allowed, SOLVER, race=True)
@@ -132,16 +144,19 @@ class Tuner:
     def _cost(self, settings: dict[str, float], allowed: float, stream: int, *, race: bool) -> float:
         """Return the mean iterations. A miss costs more than any hit, and more the further it stayed away.
 
-        A race ends at the first miss, and gives an instance at most twice its share of the iterations.
+        A race ends at the first miss. It gives an instance at most twice its share of the iterations, and
+        less if the residual stops falling.
         """
-        procedure, costs = self._procedure, []
+        procedure, costs = self._procedure, list[float]()
         for spec, instance in zip(self._specs, self._instances, strict=True):
             cap = min(2 * allowed, allowed * len(self._specs) - sum(costs)) if race else allowed
             stop = StopRule(procedure.epsilon, max(1, min(math.ceil(cap), procedure.max_iterations)))
             estimator = EXACT if race and procedure.exact_screening and spec.estimator else spec.estimator
             trial = replace(spec, method=spec.method.with_settings(settings), estimator=estimator, stop=stop)
             try:
-                summary = Run(trial, instance, stream=stream).finish().summary
+                summary = (
+                    Run(trial, instance, stream=stream, patience=_PATIENCE if race else None).finish().summary
+                )
             except Exception as error:  # As in a sweep, one candidate's failure is not the end of all.
                 print(f"{settings} failed: {type(error).__name__}: {error}", file=sys.stderr)
                 summary = {"status": "error"}

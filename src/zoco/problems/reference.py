@@ -13,7 +13,7 @@ from zoco._incumbent import violations
 from zoco._sets import Box
 from zoco.problems.base import Instance, Optimum
 
-FEASIBLE = 1e-7
+FEASIBLE = 1e-9
 STARTS = 12
 
 
@@ -24,17 +24,26 @@ def multistart(instance: Instance) -> Optimum:
     low, high = np.maximum(box.lower, x0 - 5 * reach), np.minimum(box.upper, x0 + 5 * reach)
     far = rng.uniform(low, high, (STARTS // 2, x0.size))
     near = box.project(x0 + reach / 4 * rng.standard_normal(far.shape))
-    found = [local_search(instance, x0, scaled=False)]
-    found += [local_search(instance, x, scaled=i % 2 == 0) for i, x in enumerate([x0, *near, *far])]
-    best = min(found, key=lambda optimum: optimum.f)
+    rough = [
+        local_search(instance, x, scaled=i % 2 == 0, rough=True) for i, x in enumerate([x0, *near, *far])
+    ]
+    best = local_search(instance, x0, scaled=False)
+    for candidate in sorted(rough, key=lambda optimum: optimum.f)[:3]:
+        if candidate.f < best.f:
+            polished = (local_search(instance, candidate.x, scaled=scaled) for scaled in (False, True))
+            best = min(best, *polished, key=lambda optimum: optimum.f)
+            if best.f <= candidate.f + 1e-3 * max(1.0, abs(candidate.f)):
+                break
     if not np.isfinite(best.f):
         raise InputError("no feasible point was found to score against; give the problem an optimum() method")
-    polished = [local_search(instance, best.x, scaled=scaled) for scaled in (False, True)]
-    return min([best, *polished], key=lambda optimum: optimum.f)
+    return best
 
 
-def local_search(instance: Instance, start: Floats, *, scaled: bool) -> Optimum:
-    """Run SLSQP once. If `scaled`, variables have the size of the start and gradients norm 1 there."""
+def local_search(instance: Instance, start: Floats, *, scaled: bool, rough: bool = False) -> Optimum:
+    """Run SLSQP once. If `scaled`, variables have the size of the start and gradients norm 1 there.
+
+    A `rough` search ends sooner and accepts a larger violation, so its result only serves as a start.
+    """
     box, equality = _box(instance), instance.equality
     size = np.where(start == 0, 1.0, np.abs(start)) if scaled else np.ones_like(start)
     best = Optimum(start, np.inf, False)
@@ -46,7 +55,7 @@ def local_search(instance: Instance, start: Floats, *, scaled: bool) -> Optimum:
     def values(key: bytes) -> Floats:
         nonlocal best
         row = instance.evaluate(point(key)[None, :])[0]
-        if row[0] < best.f and largest(violations(row, equality)) <= FEASIBLE:
+        if row[0] < best.f and largest(violations(row, equality)) <= (1e-6 if rough else FEASIBLE):
             best = Optimum(point(key), float(row[0]), False)
         return row
 
@@ -71,7 +80,9 @@ def local_search(instance: Instance, start: Floats, *, scaled: bool) -> Optimum:
             method="SLSQP",
             bounds=Bounds(box.lower / size, box.upper / size),
             constraints=[{"type": kind, **part(rows, -1.0)} for kind, rows in kinds.items() if rows.size],
-            options={"ftol": 1e-13, "maxiter": 60 + 10 * start.size},
+            options={"ftol": 1e-8, "maxiter": 20 + 4 * start.size}
+            if rough
+            else {"ftol": 1e-13, "maxiter": 60 + 10 * start.size},
             **part(0, 1.0),
         )
     return best

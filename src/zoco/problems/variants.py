@@ -7,7 +7,7 @@ import numpy as np
 
 from zoco import _checks as check
 from zoco._arrays import Array, like, to_numpy
-from zoco._sets import Box, Domain
+from zoco._sets import Box, Domain, FreeVariables
 from zoco.problems.base import Instance
 
 
@@ -31,9 +31,11 @@ class Variant:
 
 
 class View:
-    """An instance as a solver sees it."""
+    """An instance as a solver sees it; if `reduced`, without the variables that its bounds fix."""
 
-    def __init__(self, instance: Instance, variant: Variant, rng: np.random.Generator) -> None:
+    def __init__(
+        self, instance: Instance, variant: Variant, rng: np.random.Generator, *, reduced: bool
+    ) -> None:
         self._variant, self._rng = variant, rng
         self._salt = int(rng.integers(2**32))
         self._stretch = 10 ** (variant.decades * rng.uniform(-1, 1, instance.x0.size))
@@ -44,8 +46,13 @@ class View:
             if not isinstance(self.domain, Box):
                 raise check.InputError("variant.decades needs a problem whose domain is a box")
             self.domain = Box(self.domain.lower * self._stretch, self.domain.upper * self._stretch)
+        self._free = FreeVariables(self.domain, self.x0) if reduced else None
+        if self._free:
+            self.domain, self.x0 = self._free.domain, self._free.select(self.x0)
 
     def true_points(self, points: Array) -> Array:
+        if self._free:
+            points = self._free.expand(points)
         return points / like(points, self._stretch) if self._variant.decades else points
 
     def distort(self, points: Array, values: Array) -> Array:

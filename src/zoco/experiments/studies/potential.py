@@ -129,7 +129,7 @@ class Potential:
 
 
 def _with_theory_steps(spec: Spec, instance: QCQPInstance) -> Spec:
-    """Take p = 2 L_f, the first term of (27) for B with the Slater point 0, and the steps that then follow."""
+    """Take p = 2 L_f, B from the first term of (27) with the Slater point 0, and the steps that follow."""
     assert spec.estimator
     l_f, l_h, reach = _norm(instance.Q), _norm(instance.A), norm(instance.domain.upper)
     p, diameter = 2 * l_f, 2 * reach

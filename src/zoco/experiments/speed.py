@@ -1,0 +1,90 @@
+"""`zoco speed`: an iteration's time against the least that plain NumPy could take, and its memory."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from zoco._driver import Driver, Terms
+from zoco._estimator import TwoPoint
+from zoco._protocol import Solver
+from zoco.problems.qcqp import QCQP, QCQPInstance
+from zoco.solvers.alm import ALM
+from zoco.solvers.conex import ConEx
+from zoco.solvers.splm import SPLM
+
+K, R, ROUNDS = 10_000, 1e-5, 9
+
+
+def main() -> int:
+    """Print medians of ratios, each taken within one round so that a drifting machine cancels."""
+    print(f"k = {K}, one thread. The floor draws k x n normals and multiplies them by Q and by A.\n")
+    print("|   n | floor, ms | ZO-SPLM | ZO-ALM | ZO-ConEX (two batches) | point by point |")
+    print("|----:|----------:|--------:|-------:|-----------------------:|---------------:|")
+    with threadpool_limits(1):
+        for n in (50, 100, 200):
+            instance, estimator = QCQP().instance(n, np.random.default_rng(0)), TwoPoint(K, R)
+            solvers = (SPLM(estimator=estimator), ALM(estimator=estimator), ConEx(estimator=estimator))
+            rounds = np.array(
+                [
+                    [_floor(instance), *(_iteration(solver, instance) for solver in solvers), _loop(instance)]
+                    for _ in range(ROUNDS)
+                ]
+            )
+            splm, alm, conex, loop = np.median(rounds[:, 1:] / rounds[:, :1], axis=0)
+            print(
+                f"| {n:3} | {1e3 * np.median(rounds[:, 0]):9.1f} | {splm:7.2f} | {alm:6.2f} | "
+                f"{conex:22.2f} | {loop:14.1f} |"
+            )
+    print()
+    for k in (1000, 100_000):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            print(
+                f"Peak memory of the process at n = 2000, k = {k}: "
+                f"{fresh.submit(_megabytes, 2000, k).result():.0f} MB"
+            )
+    return 0
+
+
+def _floor(instance: QCQPInstance) -> float:
+    """Write into arrays that are already mapped, so that allocation does not pad the floor."""
+    rng, (normals, product) = np.random.default_rng(0), np.ones((2, K, instance.x0.size))
+    start = time.process_time()
+    rng.standard_normal(out=normals)
+    np.matmul(normals, instance.Q, out=product)
+    np.matmul(normals, instance.A, out=product)
+    return time.process_time() - start
+
+
+def _iteration(solver: Solver, instance: QCQPInstance, count: int = 3) -> float:
+    terms = Terms(sys.maxsize, keep_best=False)
+    driver = Driver(solver, instance.x0, instance.domain, terms, np.random.SeedSequence(0), lambda _: None)
+    start = time.process_time()
+    while driver.iterations < count:
+        driver.tell(instance.evaluate(driver.ask()), instance.equality)
+    return (time.process_time() - start) / count
+
+
+def _loop(instance: QCQPInstance) -> float:
+    """Estimate one gradient of f + h as a direct transcription of equation (3) would."""
+    rng, x, gradient = np.random.default_rng(0), instance.x0, np.zeros_like(instance.x0)
+
+    def value(v: np.ndarray) -> float:
+        return v @ instance.Q @ v / 2 + instance.d @ v + v @ instance.A @ v / 2 + instance.b @ v
+
+    start, base = time.process_time(), value(x)
+    for _ in range(K):
+        u = rng.standard_normal(x.size)
+        u /= np.linalg.norm(u)
+        gradient += x.size / (R * K) * (value(x + R * u) - base) * u
+    return time.process_time() - start
+
+
+def _megabytes(n: int, k: int) -> float:
+    with threadpool_limits(1):
+        _iteration(SPLM(estimator=TwoPoint(k, R)), QCQP().instance(n, np.random.default_rng(0)), count=1)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)

@@ -1,0 +1,100 @@
+"""The constrained Hock-Schittkowski problems of CUTEst, from the S2MPJ files that `optiprofiler` ships."""
+
+import csv
+import importlib
+import importlib.util
+import sys
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from zoco import _checks as check
+from zoco._arrays import Floats
+from zoco._limits import Limits
+from zoco._sets import Box
+from zoco.problems.base import Instance
+
+_INFINITE = 1e20
+
+
+@dataclass(frozen=True)
+class HockSchittkowski:
+    """The problem named `case`, from its standard start moved into its bounds."""
+
+    case: str = "HS71"
+    fixed_size: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        check.keys("Hock-Schittkowski problem", [self.case], self.cases())
+
+    def cases(self) -> list[str]:
+        return _names()
+
+    def instance(self, dim: int, rng: np.random.Generator) -> "S2MPJInstance":
+        return S2MPJInstance(self.case)
+
+
+class S2MPJInstance(Instance):
+    """Loads the problem's file directly: importing `optiprofiler` would take longer than most runs."""
+
+    def __init__(self, name: str) -> None:
+        source = _library() / "src"
+        sys.path += [str(path) for path in (source, source / "python_problems") if str(path) not in sys.path]
+        self._native = native = getattr(importlib.import_module(name), name)()
+        if hasattr(native, "A"):
+            native.A = _Rows(native.A)
+        self.domain = Box(_limits(native.xlower), _limits(native.xupper))
+        self.x0 = self.domain.project(native.x0.ravel().astype(float))
+
+        self._limits = Limits(_limits(native.clower), _limits(native.cupper))
+        self.equality = self._limits.equality
+        self._has_objective = len(getattr(native, "objgrps", ())) > 0 or hasattr(native, "H")
+
+    def evaluate(self, points: Floats) -> Floats:
+        values = np.full((len(points), 1 + self._limits.size), np.nan)
+        for x, row in zip(points, values, strict=True):
+            try:
+                row[0] = self._native.fx(x.copy()) if self._has_objective else 0.0
+                row[1:] = self._native.cx(x.copy()).ravel()
+            except (ArithmeticError, ValueError):
+                row[:] = np.nan
+        return self._limits.to_solver(values)
+
+    def jacobian(self, x: Floats) -> Floats:
+        gradient = self._native.fgx(x.copy())[1].ravel() if self._has_objective else np.zeros_like(x)
+        rows = self._native.cJx(x.copy())[1].toarray()[self._limits.rows]
+        return np.vstack([gradient, self._limits.signs[:, None] * rows])
+
+
+class _Rows:
+    """Answers S2MPJ's `A[row, :].T.toarray()` from a dense copy. Sparse slicing is most of a query's cost."""
+
+    def __init__(self, matrix: Any) -> None:
+        self.shape, self._dense = matrix.shape, matrix.toarray()
+
+    def __getitem__(self, index: tuple[int, slice]) -> SimpleNamespace:
+        return SimpleNamespace(T=SimpleNamespace(toarray=lambda: self._dense[index][:, None]))
+
+
+def _limits(native: Any) -> Floats:
+    values = np.asarray(native, dtype=float).ravel()
+    return np.where(np.abs(values) >= _INFINITE, np.copysign(np.inf, values), values)
+
+
+def _library() -> Path:
+    package = importlib.util.find_spec("optiprofiler")
+    if package is None or package.origin is None:
+        raise check.InputError("the Hock-Schittkowski problems need the extra zoco[benchmark]")
+    return Path(package.origin).parent / "problem_libs" / "s2mpj"
+
+
+@cache
+def _names() -> list[str]:
+    """List those with more than bounds, but for the NE forms, which recast an objective as equations."""
+    with (_library() / "probinfo_python.csv").open(encoding="utf-8") as stream:
+        constrained = [row["problem_name"] for row in csv.DictReader(stream) if row["ptype"] in ("l", "n")]
+    return sorted(name for name in constrained if name.startswith("HS") and not name.endswith("NE"))

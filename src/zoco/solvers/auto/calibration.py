@@ -1,0 +1,132 @@
+"""The first look at a problem: its noise, and the scale of each variable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from zoco._arrays import EPS, Floats
+from zoco._protocol import Asks, Task
+from zoco._sets import Box
+from zoco.solvers.auto.differences import Derivatives, differentiate, merged
+from zoco.solvers.auto.noise import measure_noise, radius_factors, twins
+
+_REACH = 1e-3  # The probes' distance, as a share of a variable's length.
+_FAINT = 1e-10  # Noise below this share of a function's size can wait until progress stalls.
+_ROUNDS = 6
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`lengths` are the variables' typical sizes. In `units`, their curvatures are about equal."""
+
+    derivatives: Derivatives
+    lengths: Floats
+    units: Floats
+    noise: Floats
+    noisy: bool
+
+
+def calibrate(task: Task, box: Box) -> Asks[Calibration]:
+    x, values, width = task.x0, task.values, box.upper - box.lower
+    guess = np.minimum(
+        np.where(x == 0, np.where(np.isfinite(width), np.maximum(width / 100, 1), 1), np.abs(x)), width
+    )
+    found = yield from differentiate(x, values, _REACH * guess * task.rng.uniform(0.9, 1, x.size), 2, box)
+    noise, sizes = task.noise, np.maximum(np.abs(values), variation(found, guess).max(axis=1))
+    if noise is None:
+        twin = (yield twins(x, guess, box, task.rng, 1))[0]
+        noise = np.zeros_like(values)
+        if not (np.abs(twin - values) <= _FAINT * sizes).all():
+            noise = yield from measure_noise(
+                x, values, np.maximum(np.abs(x), 1e-6 * guess), sizes, box, task.rng
+            )
+    noisy = bool((noise > _FAINT * sizes).any())
+    if noisy:
+        found = yield from _clear_the_noise(x, values, found, noise, box)
+        lengths = np.minimum(np.maximum(guess, 4 * found.steps), width)
+    else:
+        found, lengths = yield from _find_lengths(x, values, found, guess, noise, box)
+    return Calibration(found, lengths, _units(found, values, lengths, noise, width), noise, noisy)
+
+
+def variation(found: Derivatives, lengths: Floats) -> Floats:
+    """Return how much each function changes over each variable's length."""
+    return np.abs(found.gradient) * lengths + np.abs(found.curvature) * lengths**2 / 2
+
+
+def _curved(found: Derivatives, values: Floats, lengths: Floats, noise: Floats) -> Floats:
+    """Return the size of each curvature, or zero where noise or rounding could explain it."""
+    floor = 8 * noise + 100 * EPS * (np.abs(values) + np.abs(found.gradient) @ lengths)
+    curvature = np.abs(found.curvature)
+    return np.where(curvature * found.steps**2 > floor[:, None], curvature, 0.0)
+
+
+def _find_lengths(
+    x: Floats, values: Floats, found: Derivatives, guess: Floats, noise: Floats, box: Box
+) -> Asks[tuple[Derivatives, Floats]]:
+    """Stretch a length over which nothing changes, and shrink a blind guess over which all does."""
+    lengths, first, width = guess, found, box.upper - box.lower
+    stretched = np.zeros(x.size, dtype=bool)
+    for _ in range(_ROUNDS):
+        curvature, slope = _curved(found, values, lengths, noise), np.abs(found.gradient)
+        change = slope * lengths + curvature * lengths**2 / 2
+        others = np.where(
+            change == change.max(axis=1, keepdims=True), np.inf, change.max(axis=1, keepdims=True)
+        )
+        size = np.where(values[:, None] == 0, others, np.abs(values)[:, None])
+        weak = ((change < 1e-3 * size) & (curvature == 0)).all(axis=0) & (
+            np.isfinite(size) | (change == 0)
+        ).any(axis=0)
+        reach = np.fmin.reduce(size / slope, axis=0)
+        bend = np.fmin.reduce(np.maximum(np.sqrt(size / curvature), slope / curvature), axis=0)
+        bend = np.where(found.blind, 0.0, bend)
+        grow = weak & ~found.blind & (lengths < np.minimum(width, 1e12 * guess))
+        shrink = (x == 0) & (bend < 1e-3 * lengths) & ~stretched & (lengths > 1e-12 * guess)
+        if not (axes := grow | shrink).any():
+            break
+        stretched |= grow
+        lengths = np.where(
+            grow,
+            np.minimum(np.clip(np.where(np.isfinite(reach), reach, 0), 30 * lengths, 1e4 * lengths), width),
+            lengths,
+        )
+        lengths = np.where(shrink, np.maximum(bend, 1e-4 * lengths), lengths)
+        found = merged(found, (yield from differentiate(x, values, _REACH * lengths, 2, box, axes)), axes)
+    idle = found.blind | ~variation(found, lengths).any(axis=0)
+    natural = np.fmin.reduce(np.fmin(size / slope, np.sqrt(size / curvature)), axis=0)
+    least = np.where(stretched, guess, lengths)
+    lengths = np.minimum(
+        np.clip(np.where(np.isfinite(natural), natural / 10, lengths), least, 1e3 * lengths), width
+    )
+    return merged(found, first, idle), np.where(idle, guess, lengths)
+
+
+def _clear_the_noise(
+    x: Floats, values: Floats, found: Derivatives, noise: Floats, box: Box
+) -> Asks[Derivatives]:
+    """Widen or narrow each radius until curvature, or else slope, stands clear of the noise."""
+    weights = np.where(noise > 0, 1 / noise, 0.0)
+    for _ in range(2 * _ROUNDS):
+        factors = np.clip(radius_factors(found, noise, weights), 0.1, 4)
+        steep = (weights[:, None] * np.abs(found.gradient)).max(axis=0) * found.steps > 3e3
+        room = 8 * found.steps < box.upper - box.lower
+        axes = (factors < 0.3) | ((factors > 1.5) & ~steep & room)
+        if not axes.any():
+            break
+        found = merged(
+            found, (yield from differentiate(x, values, found.steps * factors, 2, box, axes)), axes
+        )
+    return found
+
+
+def _units(found: Derivatives, values: Floats, lengths: Floats, noise: Floats, width: Floats) -> Floats:
+    """Return lengths that equalise the curvature, where any was seen, around the variables' own."""
+    sizes = variation(found, lengths).sum(axis=1)
+    curvature = np.where(sizes > 0, 1 / sizes, 0.0) @ _curved(found, values, lengths, noise)
+    seen = curvature > 0
+    if not seen.any():
+        return lengths
+    ratios = np.log(curvature[seen] ** -0.5 / lengths[seen])
+    units = lengths.copy()
+    units[seen] *= np.exp(np.clip(ratios - np.median(ratios), -4, 7))
+    return units

@@ -1,0 +1,205 @@
+"""What one descent knows at its current point."""
+
+import numpy as np
+
+from zoco._arrays import EPS, Floats, largest, norm
+from zoco._incumbent import DEFAULT_CTOL
+from zoco._protocol import Asks, Iterate, Task
+from zoco._sets import Box
+from zoco.solvers.auto.calibration import Calibration, variation
+from zoco.solvers.auto.differences import Derivatives, differentiate
+from zoco.solvers.auto.metric import Memory
+from zoco.solvers.auto.noise import NEGLIGIBLE, measure_noise, radius_factors
+from zoco.solvers.auto.subproblem import Step, Subproblem
+
+FORWARD, CENTRAL, FOURTH_ORDER = 1, 2, 4
+"""Differences, by their probes to a variable."""
+
+_RECENT = 200
+
+
+class State:
+    """The point, its derivatives, and the scales, metric, step limit and penalty learned so far.
+
+    A step d moves x by `units` times d, and by at most `radius` times `lengths`. `spread` is how much each
+    function varied over the lengths at the start.
+    """
+
+    def __init__(self, task: Task, box: Box, x: Floats, values: Floats, calibration: Calibration) -> None:
+        self.task, self.box, self.x, self.values, self.calibration = task, box, x, values, calibration
+        self.derivatives, self.noisy = calibration.derivatives, calibration.noisy
+        self.probes, self.suspects_noise = CENTRAL if self.noisy else FORWARD, not self.noisy
+        self.multipliers = self.sizes = self._fitted = np.zeros(values.size - 1)
+        self.radius, self.penalty = 3.0, 0.0
+        self.walls, self.nonconvex, self._inconsistent = box, False, False
+        self._noise, self._radii = calibration.noise, self.derivatives.steps
+        self._recent: dict[bytes, Floats] = {x.tobytes(): values}
+        self._rescale()
+        self.spread = variation(self.derivatives, calibration.lengths).sum(axis=1)
+        self.memory = Memory(self._first_curvature())
+        if x is task.x0:
+            self._publish()
+
+    @property
+    def noise(self) -> Floats:
+        return np.maximum(self._noise, EPS * np.abs(self.values))
+
+    @property
+    def weights(self) -> Floats:
+        """Return each function's weight in the Lagrangian, without its sign."""
+        return np.append(1.0, np.abs(self._fitted))
+
+    def iterate(self) -> Iterate:
+        return Iterate(self.x, self.values, self.multipliers)
+
+    def point(self, d: Floats) -> Floats:
+        """Return x moved by `d`, exactly on each bound that it reaches up to rounding."""
+        move, box = d * self.units, self.box
+        x, slack = self.x + move, 8 * EPS * np.abs(move)
+        return np.where(x <= box.lower + slack, box.lower, np.where(x >= box.upper - slack, box.upper, x))
+
+    def evaluate(self, d: Floats) -> Asks[Floats]:
+        """Return the values at `point(d)`, without asking for a recent trial twice."""
+        x = self.point(d)
+        if not np.isfinite(x).all():
+            return np.full_like(self.values, np.nan)
+        if (key := x.tobytes()) not in self._recent:
+            if len(self._recent) > _RECENT:
+                del self._recent[next(iter(self._recent))]
+            self._recent[key] = (yield x[None, :])[0].copy()
+        return self._recent[key]
+
+    def propose(self, gradient: Floats | None = None) -> tuple[Subproblem, Step]:
+        """Solve the subproblem, and again if its multipliers differ from those that shaped its metric."""
+        reach = self.radius * np.maximum(self.lengths, self.units)
+        lower = np.maximum(self.walls.lower - self.x, -reach) / self.units
+        upper = np.minimum(self.walls.upper - self.x, reach) / self.units
+        gradient = (self.derivatives.gradient if gradient is None else gradient) * self.units
+        for _ in range(2):
+            metric = self.memory.metric(self._fitted, self.units)
+            model = Subproblem(metric, self.values, gradient, self.sizes, self.task.equality, lower, upper)
+            step = model.solve()
+            if step.relaxed:
+                break
+            before, self._fitted, self.multipliers = (
+                self._fitted,
+                model.fitted_multipliers(step),
+                step.multipliers,
+            )
+            if not self.memory or norm((self._fitted - before) * self.sizes) <= 0.5 * norm(
+                self._fitted * self.sizes
+            ):
+                break
+        self._inconsistent = step.relaxed
+        self._update_penalty(model, step)
+        return model, step
+
+    def move(self, d: Floats, values: Floats) -> Asks[None]:
+        """Go to `point(d)`, and measure the derivatives there."""
+        x, before, old = self.x, self.values, self.derivatives
+        self.x, self.values = self.point(d), values
+        if self.walls is not self.box:
+            self.walls = Box(np.minimum(self.walls.lower, self.x), np.maximum(self.walls.upper, self.x))
+        self._note_shape(
+            values - before - old.gradient @ (self.x - x), np.abs(old.gradient) @ np.abs(self.x - x)
+        )
+        yield from self.differentiate()
+        self.learn(x, old)
+
+    def restarted(self, x: Floats, values: Floats) -> Asks["State"]:
+        """Return a state at `x` that keeps only the calibration and the record of recent trials."""
+        other = State(self.task, self.box, x, values, self.calibration)
+        other._recent, other.sizes = self._recent, np.zeros_like(self.sizes)
+        yield from other.differentiate()
+        other.memory = Memory(other._first_curvature())
+        return other
+
+    def learn(self, x: Floats, old: Derivatives) -> bool:
+        """Remember how the gradients changed since `x`, if that stands clear of their errors."""
+        new = self.derivatives
+        step, change = self.x - x, new.gradient - old.gradient
+        blur = norm(self.weights * self.noise) * norm(self.units / new.steps)
+        clear = (
+            largest(step / new.steps) > 10
+            or norm(np.append(1.0, self._fitted) @ change * self.units) > 3 * blur
+        )
+        if not clear or not step.any() or (old.blind | new.blind).any():
+            return False
+        self.memory.add(step, change)
+        return True
+
+    def differentiate(self) -> Asks[None]:
+        """Measure the derivatives. Radii vary a little, so that no point is asked for twice."""
+        lengths = np.maximum(self.calibration.lengths, np.abs(self.x))
+        steps = self._radii if self.noisy else EPS ** (1 / (1 + self.probes)) * lengths
+        jitter = self.task.rng.uniform(0.9, 1.1, self.x.size)
+        self.derivatives = found = yield from differentiate(
+            self.x, self.values, steps * jitter, self.probes, self.box
+        )
+        if self.noisy:
+            factors = radius_factors(found, self.noise, self.weights) * found.steps / self._radii
+            self._radii = np.clip(
+                self._radii * np.sqrt(np.clip(factors, 0.1, 4)), 1e-6 * lengths, lengths / 4
+            )
+        self._rescale()
+
+    def sharpen(self, *, stalled: bool) -> Asks[None]:
+        """Change to central differences. After a stall or a slope of exactly zero, measure the noise."""
+        self.probes, flat = CENTRAL, self.derivatives.gradient == 0
+        if stalled or flat[0].any() or flat.all(axis=1).any():
+            self.suspects_noise, sizes = False, np.maximum(np.abs(self.values), self.spread)
+            if self.task.noise is None:
+                self._noise = yield from measure_noise(
+                    self.x, self.values, self.lengths, sizes, self.box, self.task.rng
+                )
+            if (share := largest(self._noise / np.maximum(sizes, 1e-300))) > NEGLIGIBLE:
+                self.noisy, self._radii = True, min(share, 1e-3) ** (1 / 3) * self.lengths
+                self.memory.clear()
+                self._publish()
+        yield from self.differentiate()
+
+    def _note_shape(self, missed: Floats, reach: Floats) -> None:
+        """A convex problem's functions never fall below their tangents, and its equalities are linear."""
+        below = np.where(np.append(False, self.task.equality), np.abs(missed), -missed)
+        self.nonconvex |= bool((below > 1e-3 * reach + 1e-7 * self.spread + 10 * self.noise).any())
+
+    def _publish(self) -> None:
+        """Tell the driver of the noise, and what violation is negligible for each constraint."""
+        size = np.maximum(np.abs(self.task.values), self.spread)[1:]
+        tolerance = DEFAULT_CTOL * np.where(
+            size > 0, np.minimum(1.0, size * np.maximum(1.0, 100 * size)), 1.0
+        )
+        self.task.best.adapt_tolerance(np.maximum(tolerance, 3 * self._noise[1:] * self.noisy))
+        if self.noisy:
+            self.task.noise = self._noise
+            self.task.best.trusted &= not self.calibration.noisy
+
+    def _rescale(self) -> None:
+        """Let the scales grow with x. `sizes` follow the constraints' gradients, but not down to zero.
+
+        They do not shrink at all while the subproblems are inconsistent, so the violation keeps one measure.
+        """
+        size, first = np.abs(self.x), self.calibration
+        self.lengths = np.maximum(first.lengths, size)
+        self.units = first.units * np.maximum(1.0, size / (2 * np.maximum(first.units, first.lengths)))
+        norms = np.linalg.norm(self.derivatives.gradient[1:] * self.units, axis=1)
+        sizes = np.maximum(
+            np.maximum(norms, 1e-6 * np.abs(self.values[1:])),
+            (1.0 if self._inconsistent else 0.1) * self.sizes,
+        )
+        self.sizes = np.where(sizes > 1e-200, sizes, 1.0)
+
+    def _update_penalty(self, model: Subproblem, step: Step) -> None:
+        """Keep the penalty above the multipliers, and large enough that the step lowers the merit."""
+        slope = model.gradient[0]
+        needed = max(1.5 * norm(self.multipliers * self.sizes), 1e-2 * norm(slope), 1e-8 * model.metric.sigma)
+        gain = model.violation(self.values) - model.violation(model.linear(step.d))
+        if gain > 0:
+            needed = max(needed, (slope @ step.d + model.metric.energy(step.d) / 2) / (0.7 * gain))
+        self.penalty = max(needed, (needed * self.penalty) ** 0.5)
+
+    def _first_curvature(self) -> float:
+        """Return the curvature measured, but at least one that keeps the first step within the lengths."""
+        measured = float(np.mean(np.abs(self.derivatives.curvature[0]) * self.units**2))
+        slopes = self.derivatives.gradient[0] * self.units * np.minimum(1, self.units / self.lengths)
+        return max(measured, largest(slopes)) or 1.0

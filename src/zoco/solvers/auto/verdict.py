@@ -1,0 +1,52 @@
+"""The tests that end a descent."""
+
+import numpy as np
+
+from zoco._arrays import largest, norm
+from zoco._status import Status
+from zoco.solvers.auto.state import FORWARD, State
+from zoco.solvers.auto.subproblem import Step, Subproblem
+
+DEFAULT_TOL = 1e-8
+
+
+def allowance(state: State) -> float:
+    """Return how much of a decrease in f may be left at convergence."""
+    return (DEFAULT_TOL if state.task.tol is None else state.task.tol) * size(state)
+
+
+def size(state: State) -> float:
+    """Return max(1, |f|), or less for an objective that varies by less."""
+    return min(max(1.0, abs(state.values[0])), state.spread[0] or 1.0)
+
+
+def verdict(state: State, model: Subproblem, step: Step) -> Status | None:
+    """Return the status that the current point deserves, or None if there is more to gain."""
+    fallen = state.task.values[0] - state.values[0]
+    if fallen > 1e20 * state.spread[0] > 0 or largest(state.x / state.calibration.lengths) > 1e12:
+        scale = np.abs(state.derivatives.gradient[1:]) @ state.lengths
+        broken = np.where(model.equality, np.abs(state.values[1:]), state.values[1:]) > 1e-6 * scale
+        return Status.INFEASIBLE if broken.any() else Status.UNBOUNDED
+    if state.derivatives.blind.any():
+        return None
+    if state.task.best.feasible(state.values):
+        return Status.CONVERGED if _stationary(state, model, step) else None
+    before = model.violation(state.values)
+    stuck = before - model.violation(model.linear(step.d)) <= 1e-6 * before * min(1.0, state.radius)
+    return Status.INFEASIBLE if stuck and step.relaxed else None
+
+
+def _stationary(state: State, model: Subproblem, step: Step) -> bool:
+    """Require that the model promises little, and that no single variable could gain more.
+
+    The second test uses the measured slope and curvature of the Lagrangian, so a wrong metric cannot pass it.
+    """
+    found, y = state.derivatives, np.append(1.0, state.multipliers)
+    allowed = allowance(state) + 4 * norm(state.weights * state.noise)
+    if abs(model.gradient[0] @ step.d) + np.abs(y[1:] * state.values[1:]).sum() > allowed:
+        return False
+    slope = y @ found.gradient
+    room = np.where(slope > 0, state.x - state.box.lower, state.box.upper - state.x)
+    horizon = state.lengths * (1 if state.probes == FORWARD else 30)
+    curvature = np.maximum(2 * state.weights @ np.abs(found.curvature), size(state) / horizon**2)
+    return bool(((slope**2 <= allowed * curvature) | (np.abs(slope) * room <= allowed)).all())

@@ -1,0 +1,54 @@
+"""NOMAD's mesh adaptive direct search."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from zoco._arrays import largest
+from zoco._incumbent import DEFAULT_CTOL, violations
+from zoco.solvers.peers.bridge import Line, Peer
+
+
+@dataclass(frozen=True)
+class NOMAD(Peer):
+    """NOMAD 4 on its defaults, but with Mads-PIP where there are equalities, as its manual advises."""
+
+    package: ClassVar[str] = "PyNomad"
+
+    def solve(self, line: Line) -> tuple[bool, str]:
+        import PyNomad
+
+        best = (np.inf, np.inf)
+
+        def blackbox(point: Any) -> int:
+            nonlocal best
+            x = [point.get_coord(i) for i in range(point.size())]
+            values = line.values(x)
+            if np.isnan(values[0]):
+                return 0
+            if (rank := (max(largest(violations(values, line.equality)), DEFAULT_CTOL), values[0])) < best:
+                best = rank
+                line.recommend(x)  # What NOMAD would return, should its time run out.
+            point.setBBO(" ".join(map(repr, values.tolist())).encode())
+            return 1
+
+        def listed(bounds: Any) -> str:
+            return " ".join(repr(value) if np.isfinite(value) else "-" for value in bounds.tolist())
+
+        settings = [
+            f"BB_OUTPUT_TYPE OBJ {' '.join('EQPB' if equal else 'PB' for equal in line.equality)}",
+            *(
+                f"{side}_BOUND ( {listed(bounds)} )"
+                for side, bounds in (("LOWER", line.box.lower), ("UPPER", line.box.upper))
+                if np.isfinite(bounds).any()
+            ),
+            f"MAX_BB_EVAL {min(line.max_evals, 2**31 - 1)}",
+            f"MADSPIP_OPTIMIZATION {str(line.equality.any()).lower()}",
+            "DISPLAY_DEGREE 0",
+            f"SEED {line.seed % 1000}",
+        ]
+        result = PyNomad.optimize(blackbox, line.x0.tolist(), [], [], settings)
+        if len(result["x_single_best"]):
+            line.recommend(result["x_single_best"])
+        return result["run_flag"] == 1, str(result["stop_reason"])
