@@ -6,7 +6,7 @@ seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19]
 
 tuning:
   seeds: [1000, 1001, 1002]
-  candidates: 128
+  candidates: 160
   finalists: 3
 
 grids:
@@ -14,6 +14,7 @@ grids:
     kind: figure1
     seeds: [0]
     overrides: [estimator.k=50, stop.epsilon=null, stop.max_iterations=10000]
+    tuning: {candidates: 80}
   table2:
     kind: table2
     overrides: [estimator.k=10000]
@@ -33,7 +34,7 @@ grids:
     methods: [zo-splm]
     dims: [10]
     seeds: [0]
-    tuning: {epsilon: 0.01, exact_screening: true}
+    tuning: {epsilon: 0.01, exact_screening: true, candidates: 80}
     study: {_target_: zoco.experiments.studies.potential.Potential, iterations: 200, checks: 20, samples: 64}
   sensitivity:
     kind: sensitivity
@@ -51,8 +52,8 @@ grids:
     methods: [zo-splm, zo-conex, zo-alm]
     dims: [20]
     seeds: [0, 1, 2, 3, 4]
-    overrides: [estimator.k=1000, estimator.r=1e-7, stop.epsilon=1e-4]
-    tuning: {epsilon: 1.0e-4, exact_screening: true}
+    overrides: [estimator.k=1000, estimator.r=1e-7, stop.epsilon=1e-4, stop.max_iterations=1000]
+    tuning: {epsilon: 1.0e-4, exact_screening: true, candidates: 80}
   rate-boundary:
     <<: *rate
     label: on the boundary, k = 1000
@@ -80,10 +81,11 @@ grids:
     dims: [20]
     seeds: [0, 1, 2, 3, 4]
     overrides: [estimator.k=1, stop.epsilon=null, stop.max_iterations=null, stop.max_evals=40005]
+    tuning: {candidates: 60, max_iterations: 2000}
   batch-10: {<<: *batch, overrides: [estimator.k=10, stop.epsilon=null, stop.max_iterations=null, stop.max_evals=40005]}
   batch-100: {<<: *batch, overrides: [estimator.k=100, stop.epsilon=null, stop.max_evals=40005]}
-  batch-1000: {<<: *batch, overrides: [estimator.k=1000, stop.epsilon=null, stop.max_evals=40005], tuning: {exact_screening: true}}
-  batch-10000: {<<: *batch, overrides: [estimator.k=10000, stop.epsilon=null, stop.max_evals=40005], tuning: {exact_screening: true}}
+  batch-1000: {<<: *batch, overrides: [estimator.k=1000, stop.epsilon=null, stop.max_evals=40005], tuning: {candidates: 60, exact_screening: true}}
+  batch-10000: {<<: *batch, overrides: [estimator.k=10000, stop.epsilon=null, stop.max_evals=40005], tuning: {candidates: 60, exact_screening: true}}
 
   constraints:
     kind: constraints
@@ -92,4 +94,4 @@ grids:
     dims: [10]
     seeds: [0, 1, 2, 3, 4]
     overrides: [estimator.k=20, stop.epsilon=0.3, stop.max_iterations=1000]
-    tuning: {epsilon: 0.3, max_iterations: 600, candidates: 80, finalists: 8}
+    tuning: {epsilon: 0.3, max_iterations: 500, candidates: 80, finalists: 8}

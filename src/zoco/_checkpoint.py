@@ -98,11 +98,7 @@ class Checkpoint:
         row = next((row for row in range(len(upcoming)) if first + row not in self._records), None)
         distances = np.abs((recorded - (np.inf if row is None else upcoming[row])) / size).max(axis=1)
         free, nearest = distances.min() < 1e-7, int(np.argmin(distances))
-        x = (
-            upcoming[row]
-            if free
-            else recorded[nearest] + 1e-12 * (recorded[-1] - recorded[nearest] + size * (len(good) == 1))
-        )
+        x = upcoming[row] if free else _beside(recorded[nearest], np.vstack([recorded, upcoming]))
         reading = blackbox(x[None, :])
         if reading.widths is not None:
             allowed = (
@@ -147,3 +143,9 @@ class Checkpoint:
         return InputError(
             f"the checkpoint {self._path} is from a different problem: {reason}; name another file"
         )
+
+
+def _beside(x: Floats, others: Floats) -> Floats:
+    """Return `x` moved by a hair towards the furthest of `others`, which keeps it within any bounds."""
+    target = others[np.argmax(np.abs(others - x).sum(axis=1))]
+    return np.nextafter(x + 1e-13 * (target - x), target)

@@ -65,7 +65,7 @@ class Grid:
 
 @dataclass
 class Experiment:
-    """Named grids, the axes and overrides that they share, and whether they are large enough to conclude from."""
+    """Named grids, the axes and overrides that they share, and whether they support conclusions."""
 
     problems: list[str] = MISSING
     methods: list[str] = MISSING

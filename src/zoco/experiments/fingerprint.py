@@ -13,7 +13,14 @@ _LIBRARIES = [Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "p
 
 @cache
 def fingerprint(*targets: str) -> str:
-    """Digest the modules that define the dotted names, and what they import of zoco or of the user's code."""
+    digest = hashlib.sha256()
+    for name, file in sorted(sources(*targets).items()):
+        digest.update(name.encode() + file.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def sources(*targets: str) -> dict[str, Path]:
+    """Return the modules that define the dotted names, and all they import of zoco or the user's code."""
     files: dict[str, Path] = {}
     pending = list(targets)
     roots = (Path.cwd(), _OURS, *_user_roots(targets))
@@ -21,10 +28,7 @@ def fingerprint(*targets: str) -> str:
         if (found := _locate(pending.pop(), roots)) and found[0] not in files:
             files[found[0]] = found[1]
             pending += _imports(*found)
-    digest = hashlib.sha256()
-    for name in sorted(files):
-        digest.update(name.encode() + files[name].read_bytes())
-    return digest.hexdigest()[:16]
+    return files
 
 
 def _user_roots(targets: tuple[str, ...]) -> list[Path]:

@@ -84,7 +84,7 @@ class Spec:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Spec":
-        parts = {
+        parts: dict[str, Any] = {
             key: data[key] and Part(**data[key]) for key in ("problem", "variant", "method", "estimator")
         }
         parts |= {"backend": Backend(**data["backend"]), "stop": StopRule(**data["stop"])}

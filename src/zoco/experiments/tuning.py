@@ -11,7 +11,7 @@ import numpy as np
 from zoco import _checks as check
 from zoco._arrays import Floats
 from zoco._checks import InputError
-from zoco.experiments import instances, results
+from zoco.experiments import instances, pattern, results
 from zoco.experiments.run import Run
 from zoco.experiments.spec import CONFIRMATION, SOLVER, Part, Spec, StopRule
 
@@ -19,7 +19,7 @@ EXACT = Part("exact", "exact gradients", "zoco.experiments.exact.Exact")
 MARGIN = 1.1
 """A candidate must also work with this multiple of its primal step, as the best is nearly unstable."""
 
-_RACE = 1.25
+_RACE = 1.05
 _PATIENCE = 100
 _EDGE = 0.02
 
@@ -58,7 +58,7 @@ class Procedure:
     finalists: int = 3
     exact_screening: bool = False
     epsilon: float = 1.0
-    max_iterations: int = 2000
+    max_iterations: int = 1000
 
     def validate(self, reported: list[int]) -> None:
         check.count("tuning.candidates", self.candidates, least=3)
@@ -104,34 +104,22 @@ class Tuner:
         }
 
     def _screen(self) -> list[tuple[float, Floats]]:
-        """Try the method's own settings and, with a quarter of the budget, a Latin hypercube.
-
-        The next quarter redraws one setting of the best so far over its whole range, which crosses
-        plateaus. The rest makes ever smaller moves.
-        """
-        rng, size, total = np.random.default_rng(0), len(self._search), self._procedure.candidates
-        quarter, own = max(1, total // 4), self._specs[0].solver()
-        cube = (rng.permuted(np.tile(np.arange(quarter), (size, 1)), axis=1).T + 0.5) / quarter
-        cube[0] = [limits.position(getattr(own, name), self._n) for name, limits in self._search.items()]
+        """Return the cost and position of each candidate, starting from the method's own settings."""
+        own, total = self._specs[0].solver(), self._procedure.candidates
+        start = np.array(
+            [limits.position(getattr(own, name), self._n) for name, limits in self._search.items()]
+        )
+        primal = int(np.argmax([limits.role == "primal" for limits in self._search.values()]))
+        positions = pattern.search(start, primal, max(1, total // 6))
         tried: list[tuple[float, Floats]] = []
-        best, center = math.inf, cube[0]
-        for i in range(total):
-            turn = np.arange(size) == i % size
-            if i < quarter:
-                u = cube[i]
-            elif i < 2 * quarter:
-                u = np.where(turn, rng.random(), center)
-            else:
-                width = 0.2 * 0.1 ** ((i - 2 * quarter) / (total - 2 * quarter))
-                moved = turn | (rng.random(size) < 1 / size)
-                u = np.clip(center + moved * width * rng.standard_normal(size), 0.0, 1.0)
+        best, u = math.inf, next(positions)
+        for _ in range(total):
             allowed = min(_RACE * best, self._procedure.max_iterations)
             cost = self._cost(self._settings(u), allowed, SOLVER, race=True)
-            if cost < _RACE * best and cost <= allowed:
+            if cost <= allowed:
                 cost = max(cost, self._cost(self._settings(u, primal=MARGIN), allowed, SOLVER, race=True))
-            if cost < best:
-                best, center = cost, u
             tried.append((cost, u))
+            best, u = min(best, cost), positions.send(cost)
         return tried
 
     def _settings(self, position: Floats, primal: float = 1.0) -> dict[str, float]:
@@ -144,12 +132,12 @@ class Tuner:
     def _cost(self, settings: dict[str, float], allowed: float, stream: int, *, race: bool) -> float:
         """Return the mean iterations. A miss costs more than any hit, and more the further it stayed away.
 
-        A race ends at the first miss. It gives an instance at most twice its share of the iterations, and
+        A race ends at the first miss. It gives an instance little more than its share of the iterations, and
         less if the residual stops falling.
         """
         procedure, costs = self._procedure, list[float]()
         for spec, instance in zip(self._specs, self._instances, strict=True):
-            cap = min(2 * allowed, allowed * len(self._specs) - sum(costs)) if race else allowed
+            cap = min(1.4 * allowed, allowed * len(self._specs) - sum(costs)) if race else allowed
             stop = StopRule(procedure.epsilon, max(1, min(math.ceil(cap), procedure.max_iterations)))
             estimator = EXACT if race and procedure.exact_screening and spec.estimator else spec.estimator
             trial = replace(spec, method=spec.method.with_settings(settings), estimator=estimator, stop=stop)

@@ -48,6 +48,10 @@ class QuadraticInstance(Instance):
         y = np.zeros_like(slack)
         y[active] = np.maximum(np.linalg.lstsq(normals.T, -jacobian[0])[0], 0.0)
         hessian, residual = self.hessian(y[: self.equality.size]), jacobian[0] + y[active] @ normals
+        # With the quadratic (x - lower)(x - upper) <= 0 in a bound's place, its multiplier adds curvature.
+        hessian = hessian + np.diag(
+            2 * y[self.equality.size :].reshape(2, -1).sum(axis=0) / (box.upper - box.lower)
+        )
         certified = (
             largest(np.maximum(slack, 0.0)) <= 1e-7
             and np.linalg.eigvalsh(hessian)[0] > 0

@@ -46,7 +46,9 @@ def calibrate(task: Task, box: Box) -> Asks[Calibration]:
         lengths = np.minimum(np.maximum(guess, 4 * found.steps), width)
     else:
         found, lengths = yield from _find_lengths(x, values, found, guess, noise, box)
-    return Calibration(found, lengths, _units(found, values, lengths, noise, width), noise, noisy)
+    spread = variation(found, lengths).sum(axis=1)
+    curvature = np.where(spread > 0, 1 / spread, 0.0) @ clear_curvature(found, values, lengths, noise)
+    return Calibration(found, lengths, balanced(curvature, lengths), noise, noisy)
 
 
 def variation(found: Derivatives, lengths: Floats) -> Floats:
@@ -54,7 +56,7 @@ def variation(found: Derivatives, lengths: Floats) -> Floats:
     return np.abs(found.gradient) * lengths + np.abs(found.curvature) * lengths**2 / 2
 
 
-def _curved(found: Derivatives, values: Floats, lengths: Floats, noise: Floats) -> Floats:
+def clear_curvature(found: Derivatives, values: Floats, lengths: Floats, noise: Floats) -> Floats:
     """Return the size of each curvature, or zero where noise or rounding could explain it."""
     floor = 8 * noise + 100 * EPS * (np.abs(values) + np.abs(found.gradient) @ lengths)
     curvature = np.abs(found.curvature)
@@ -68,7 +70,7 @@ def _find_lengths(
     lengths, first, width = guess, found, box.upper - box.lower
     stretched = np.zeros(x.size, dtype=bool)
     for _ in range(_ROUNDS):
-        curvature, slope = _curved(found, values, lengths, noise), np.abs(found.gradient)
+        curvature, slope = clear_curvature(found, values, lengths, noise), np.abs(found.gradient)
         change = slope * lengths + curvature * lengths**2 / 2
         others = np.where(
             change == change.max(axis=1, keepdims=True), np.inf, change.max(axis=1, keepdims=True)
@@ -119,14 +121,10 @@ def _clear_the_noise(
     return found
 
 
-def _units(found: Derivatives, values: Floats, lengths: Floats, noise: Floats, width: Floats) -> Floats:
-    """Return lengths that equalise the curvature, where any was seen, around the variables' own."""
-    sizes = variation(found, lengths).sum(axis=1)
-    curvature = np.where(sizes > 0, 1 / sizes, 0.0) @ _curved(found, values, lengths, noise)
-    seen = curvature > 0
-    if not seen.any():
-        return lengths
-    ratios = np.log(curvature[seen] ** -0.5 / lengths[seen])
-    units = lengths.copy()
-    units[seen] *= np.exp(np.clip(ratios - np.median(ratios), -4, 7))
+def balanced(curvature: Floats, lengths: Floats) -> Floats:
+    """Return units around `lengths` in which the curvatures are equal, where any was seen."""
+    seen, units = curvature > 0, lengths.copy()
+    if seen.any():
+        ratios = np.log(curvature[seen] ** -0.5 / lengths[seen])
+        units[seen] *= np.exp(np.clip(ratios - np.median(ratios), -4, 7))
     return units

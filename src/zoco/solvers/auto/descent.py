@@ -11,12 +11,14 @@ from zoco._arrays import Floats, largest, norm
 from zoco._incumbent import violations
 from zoco._protocol import Asks, Iterate
 from zoco._status import Status
+from zoco.solvers.auto import runaway
 from zoco.solvers.auto.search import Search, Trial
 from zoco.solvers.auto.state import FORWARD, State
 from zoco.solvers.auto.verdict import allowance, size, verdict
 from zoco.solvers.auto.walls import find_walls
 
 _PATIENCE = 4
+_MISJUDGED = 5  # Steps of quite the wrong length, after which the units are measured again.
 _CHASE = 40  # Iterations that a further descent gets to overtake the best one.
 _WINDOW = 8  # Inconsistent subproblems in a row, over which the violation must fall by 1%.
 
@@ -45,7 +47,7 @@ def descend(state: State, rival: Ending | None = None) -> Generator[Floats | Ite
     When those stall too, the metric is dropped once. With a `rival`, return None as soon as this descent
     nears the rival's point, or slows down, without having beaten it.
     """
-    idle, refreshed, violated = 0, False, deque[float](maxlen=_WINDOW)
+    idle, misjudged, refreshed, violated = 0, 0, False, deque[float](maxlen=_WINDOW)
     for iteration in itertools.count():
         model, step = state.propose()
         behind = rival is not None and not rival.beaten_by(state.values)
@@ -56,10 +58,13 @@ def descend(state: State, rival: Ending | None = None) -> Generator[Floats | Ite
             and (iteration > _CHASE or largest((state.x - rival.state.x) / state.lengths) < 0.03)
         ):
             return None
+        if runaway.ran_away(state):
+            ending = Ending(state, (yield from runaway.judge(state)))
+            return ending if rival is None or ending.status is Status.UNBOUNDED else None
         status = verdict(state, model, step)
         if status is Status.CONVERGED and state.probes != FORWARD and (yield from _leave_saddle(state)):
             continue
-        if status is Status.UNBOUNDED or (status is not None and state.probes != FORWARD):
+        if status is not None and state.probes != FORWARD:
             break
 
         search = Search(model, step, state.penalty, state.noise, state.evaluate)
@@ -71,6 +76,10 @@ def descend(state: State, rival: Ending | None = None) -> Generator[Floats | Ite
             if not walled:
                 _adapt_radius(state, trial)
             yield from state.move(trial.d, trial.values)
+            misjudged += len(state.memory) > 10 and not 0.4 < trial.t < 3
+            if misjudged >= _MISJUDGED and gained and not state.noisy:
+                misjudged = 0
+                yield from state.recalibrate()
         violated.append(model.violation(model.values)) if step.relaxed else violated.clear()
         crawling = len(violated) == _WINDOW and violated[-1] > 0.99 * violated[0] and state.radius < 1
         if (trial or walled) and idle < _PATIENCE and not crawling:
@@ -88,6 +97,8 @@ def descend(state: State, rival: Ending | None = None) -> Generator[Floats | Ite
         else:
             stuck = step.relaxed and not state.task.best.feasible(state.values)
             status = Status.INFEASIBLE if stuck else Status.STALLED
+            if runaway.ran_away(state, stalled=True):
+                status = yield from runaway.judge(state)
             break
     assert status is not None
     return None if behind else Ending(state, status)

@@ -8,7 +8,7 @@ import numpy as np
 
 from zoco._arrays import Floats
 
-MEMORY = 20
+MEMORY = 30
 _DAMPING = 0.2
 
 
@@ -70,6 +70,8 @@ class Memory:
         changes = np.append(1.0, multipliers) @ np.array([change for _, change in self._pairs]) * units
         curvatures, lengths = np.vecdot(steps, changes).tolist(), np.vecdot(steps, steps).tolist()
         latest, size = curvatures[-1] / lengths[-1], float(changes[-1] @ changes[-1] / lengths[-1]) ** 0.5
+        if len(self) == MEMORY:  # Stiff directions may have been forgotten, so assume more, as L-BFGS does.
+            latest = size**2 / max(latest, 0.1 * size, 1e-300)
         sigma = max(latest if latest > 1e-3 * size else size, 1e-9 * self._sigma)
 
         rows, signs = np.zeros((2 * len(self), units.size)), np.tile([1.0, -1.0], len(self))

@@ -1,12 +1,14 @@
 """What one descent knows at its current point."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from zoco._arrays import EPS, Floats, largest, norm
 from zoco._incumbent import DEFAULT_CTOL
 from zoco._protocol import Asks, Iterate, Task
 from zoco._sets import Box
-from zoco.solvers.auto.calibration import Calibration, variation
+from zoco.solvers.auto.calibration import Calibration, balanced, clear_curvature, variation
 from zoco.solvers.auto.differences import Derivatives, differentiate
 from zoco.solvers.auto.metric import Memory
 from zoco.solvers.auto.noise import NEGLIGIBLE, measure_noise, radius_factors
@@ -86,7 +88,7 @@ class State:
                 model.fitted_multipliers(step),
                 step.multipliers,
             )
-            if not self.memory or norm((self._fitted - before) * self.sizes) <= 0.5 * norm(
+            if not self.memory or norm((self._fitted - before) * self.sizes) <= 0.2 * norm(
                 self._fitted * self.sizes
             ):
                 break
@@ -141,6 +143,16 @@ class State:
             self._radii = np.clip(
                 self._radii * np.sqrt(np.clip(factors, 0.1, 4)), 1e-6 * lengths, lengths / 4
             )
+        self._rescale()
+
+    def recalibrate(self) -> Asks[None]:
+        """Measure the curvatures anew, and change the units to equalise them."""
+        found = yield from differentiate(self.x, self.values, 1e-4 * self.lengths, CENTRAL, self.box)
+        weights = self.weights + 0.01 * norm(self.derivatives.gradient[0] * self.units) / np.append(
+            np.inf, self.sizes
+        )
+        units = balanced(weights @ clear_curvature(found, self.values, self.lengths, self.noise), self.units)
+        self.calibration = replace(self.calibration, units=units)
         self._rescale()
 
     def sharpen(self, *, stalled: bool) -> Asks[None]:

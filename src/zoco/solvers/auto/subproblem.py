@@ -64,9 +64,9 @@ class Subproblem:
         return Step(d, multipliers / (t * self.sizes), relaxed=True)
 
     def fitted_multipliers(self, step: Step) -> Floats:
-        """Return the multipliers of the step's active constraints that best cancel g.
+        """Return the step's multipliers or, if they are much larger, those that best cancel g.
 
-        The subproblem's own grow with B, and far from feasibility a B built from them grows without end.
+        The step's own grow with B, and far from feasibility a B built from them grows without end.
         """
         active = (step.multipliers != 0) | self.equality
         free = (self.lower < step.d) & (step.d < self.upper)
@@ -74,4 +74,6 @@ class Subproblem:
         if active.any():
             rows = self.gradient[1:][active] / self.sizes[active, None]
             y[active] = np.linalg.lstsq(rows[:, free].T, -self.gradient[0, free], rcond=1e-6)[0]
+        if norm(step.multipliers * self.sizes) <= 2 * max(norm(y), norm(self.gradient[0])):
+            return step.multipliers
         return np.where(self.equality, y, np.maximum(y, 0.0)) / self.sizes

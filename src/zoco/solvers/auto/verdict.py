@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zoco._arrays import largest, norm
+from zoco._arrays import norm
 from zoco._status import Status
 from zoco.solvers.auto.state import FORWARD, State
 from zoco.solvers.auto.subproblem import Step, Subproblem
@@ -22,11 +22,6 @@ def size(state: State) -> float:
 
 def verdict(state: State, model: Subproblem, step: Step) -> Status | None:
     """Return the status that the current point deserves, or None if there is more to gain."""
-    fallen = state.task.values[0] - state.values[0]
-    if fallen > 1e20 * state.spread[0] > 0 or largest(state.x / state.calibration.lengths) > 1e12:
-        scale = np.abs(state.derivatives.gradient[1:]) @ state.lengths
-        broken = np.where(model.equality, np.abs(state.values[1:]), state.values[1:]) > 1e-6 * scale
-        return Status.INFEASIBLE if broken.any() else Status.UNBOUNDED
     if state.derivatives.blind.any():
         return None
     if state.task.best.feasible(state.values):

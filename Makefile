@@ -1,0 +1,31 @@
+# Each target sets up .venv from the versions in constraints.txt, then runs. ARGS go to Snakemake or pytest.
+PYTHON ?= python3
+PY := .venv/bin/python
+SNAKEMAKE := $(PY) -m snakemake --cores all
+
+.PHONY: reproduce smoke benchmark benchmark-smoke test lint
+
+reproduce: .venv/.pipeline
+	$(SNAKEMAKE) $(ARGS)
+
+smoke: .venv/.pipeline
+	$(SNAKEMAKE) --config experiment=smoke $(ARGS)
+
+benchmark benchmark-smoke: .venv/.benchmark
+	$(SNAKEMAKE) --config experiment=$@ $(ARGS)
+
+test: .venv/.dev
+	$(PY) -m pytest --numprocesses auto --dist loadfile $(ARGS)
+
+lint: .venv/.dev
+	$(PY) -m ruff check .
+	$(PY) -m ruff format --check .
+	$(PY) -m mypy
+
+$(PY):
+	$(PYTHON) -m venv .venv
+
+# A stamp for each extra of pyproject.toml.
+.venv/.%: pyproject.toml constraints.txt | $(PY)
+	$(PY) -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
+	touch $@

@@ -1,0 +1,22 @@
+"""The job that draws every figure."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+
+from zoco._files import write_atomically
+from zoco.report import contents, paper_figures, profiles, study_figures, style
+from zoco.report.data import Data
+
+
+def write(folder: str, grids: dict[str, Any], **_: Any) -> None:
+    makers = vars(paper_figures) | vars(study_figures) | vars(profiles)
+    with mpl.rc_context(style.SETTINGS):
+        for name in contents.figures(contents.kinds(grids)):
+            figure = makers[name](Data(grids))
+            for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
+                buffer = io.BytesIO()
+                figure.savefig(buffer, format=suffix, dpi=200, metadata=metadata)
+                write_atomically(Path(folder) / "figures" / f"{name}.{suffix}", buffer.getvalue())

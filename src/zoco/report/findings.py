@@ -1,0 +1,87 @@
+"""Quantities derived from the studies, which tables, figures and claims share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from zoco.report.data import Data, Frame, first_below, published_for
+from zoco.report.statistics import interval
+
+SIGMAS = 6
+"""Standard errors by which a Monte Carlo estimate must miss a bound to refute it."""
+
+EPSILONS = 10.0 ** (np.arange(4, -25, -1) / 4)
+LIKE_THE_PAPER = 1.5
+
+
+def estimator(data: Data) -> Frame:
+    return pd.DataFrame([row for study in data.studies("estimator") for row in study["rows"]])
+
+
+def potential(data: Data) -> Frame:
+    """Return a row for each problem and choice of steps, counting the states that violate Lemma 1."""
+    rows = []
+    for study in data.studies("potential"):
+        for case in study["cases"]:
+            *along, at_solution = (
+                mean < -SIGMAS * error for mean, error in [*case["along_run"], case["at_solution"]]
+            )
+            rows.append(
+                {
+                    "solution": "on the boundary" if case["active_bounds"] else "inside X",
+                    "steps": case["steps"],
+                    **{name: case["settings"][name] for name in ("c", "alpha", "beta", "p", "B")},
+                    "states": len(along),
+                    "violated": sum(along),
+                    "at_the_solution": "violated" if at_solution else "not violated",
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def iterations_to(trials: Frame) -> Any:
+    """Return the iterations that each trial took to each of `EPSILONS`; infinity where it never did."""
+    return np.array(
+        [[first_below(trace, "residual", e, "iteration") for e in EPSILONS] for trace in trials["trace"]]
+    )
+
+
+def rates(data: Data) -> Frame:
+    """Fit the exponent in each trial, over the epsilons from 1 down to the target that all trials reached."""
+    rows, runs = [], data.runs("rate")
+    for (group, method), trials in runs.groupby(["group", "method"], sort=False) if len(runs) else ():
+        counts, target = iterations_to(trials), trials["epsilon"].iloc[0] or 0.0
+        fitted = np.isfinite(counts).all(axis=0) & (EPSILONS <= 1) & (0.999 * target <= EPSILONS)
+        slopes = (
+            [np.nan]
+            if fitted.sum() < 3
+            else np.polyfit(-np.log(EPSILONS[fitted]), np.log(counts[:, fitted].clip(1)).T, 1)[0]
+        )
+        exponent = interval(slopes)
+        rows.append(
+            {
+                "solution": group,
+                "method": method,
+                "label": trials["label"].iloc[0],
+                "trials": len(trials),
+                "reached": int(trials["reached"].sum()),
+                "target": target,
+                "decades": float(-np.log10(EPSILONS[fitted].min(initial=1.0))) + 0.0,
+                "exponent": exponent.mean,
+                "exponent_low": exponent.low,
+                "exponent_high": exponent.high,
+                "least_residual": trials["least_residual"].median(),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def sensitivity(study: dict[str, Any]) -> tuple[Any, Any]:
+    """Return a map's iterations, with NaN for a miss, and which of them are like the paper's count."""
+    config, counts = study["config"], np.array(study["iterations"], dtype=float)
+    paper = published_for("table2", config["problem"]["name"], config["method"]["name"], config["dim"])[
+        "iterations"
+    ]
+    target = paper.iloc[0] if len(paper) else np.nan
+    return counts, (target / LIKE_THE_PAPER <= counts) & (counts <= target * LIKE_THE_PAPER)

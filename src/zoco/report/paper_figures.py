@@ -1,0 +1,64 @@
+"""The paper's Figure 1, and the residuals that it leaves out."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from zoco.report.data import Data, Frame, published_for
+from zoco.report.style import legend, look, panels, plain
+
+
+def figure1(data: Data) -> Figure:
+    cells = _cells(data)
+    figure, grid = panels(1, len(cells), 2.4, sharey=True)
+    for axes, (title, runs) in zip(grid[0], cells, strict=True):
+        for run in runs.itertuples():
+            _curve(axes, run, "iteration", "f")
+            paper, style = published_for("figure1", run.problem, run.method, run.n), look(run.method)
+            axes.plot(
+                paper["iteration"],
+                paper["f"],
+                style["marker"],
+                color=style["color"],
+                mfc="none",
+                ms=7,
+                clip_on=False,
+            )
+        if len(paper):
+            axes.plot([], [], "o", color="grey", mfc="none", ms=7, label="the paper's Figure 1")
+        axes.axhline(runs["optimum"].min(), color="black", linestyle=":", linewidth=0.9, label="optimum")
+        axes.set(xscale="symlog", yscale="symlog", xlabel="iteration", title=title)
+        axes.set_xlim(left=0)
+    grid[0, 0].set_ylabel("objective")
+    return legend(figure)
+
+
+def figure1_residuals(data: Data) -> Figure:
+    cells = _cells(data)
+    figure, grid = panels(2, len(cells), 1.8, sharex=True, sharey="row")
+    for (top, bottom), (title, runs) in zip(grid.T, cells, strict=True):
+        for run in runs.itertuples():
+            _curve(top, run, "queries", "violation")
+            _curve(bottom, run, "queries", "residual")
+        top.set_yscale("symlog", linthresh=1e-6, linscale=2)
+        top.set(title=title, yticks=[0, 1e-6, 1e-3, 1, 1e3, 1e6])
+        top.minorticks_off()
+        bottom.set(xscale="log", yscale="log", xlabel="queries")
+    grid[0, 0].set_ylabel("violation")
+    grid[1, 0].set_ylabel("KKT residual")
+    return legend(figure)
+
+
+def _cells(data: Data) -> list[tuple[str, Frame]]:
+    """Return the runs of the first seed for each problem and dimension, with a title."""
+    runs = data.runs("figure1")
+    runs, several = runs[runs["seed"] == runs["seed"].iloc[0]], runs["problem"].nunique() > 1
+    return [
+        (f"{plain(problem)}, n = {n}" if several else f"n = {n}", cell)
+        for (problem, n), cell in runs.groupby(["problem_label", "n"], sort=False)
+    ]
+
+
+def _curve(axes: Any, run: Any, x: str, y: str) -> None:
+    label = plain(run.label) + ("" if run.status in ("capped", "reached") else f" ({run.status})")
+    axes.plot(run.trace.get(x, []), run.trace.get(y, []), **look(run.method) | {"marker": None}, label=label)

@@ -1,0 +1,24 @@
+"""The job that compiles the report from `paper` and an experiment's tables and figures."""
+
+import shutil
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import typst
+
+from zoco._bundle import ROOT
+from zoco._files import write_atomically
+
+
+def write(folder: str, main: str, **_: Any) -> None:
+    """Typst reads below one root only, so the source and the results are gathered in a scratch folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        root = Path(shutil.copytree(ROOT / "paper", Path(scratch) / "paper", copy_function=shutil.copyfile))
+        root.chmod(0o700)
+        for name in ("tables", "figures"):
+            if (Path(folder) / name).is_dir():
+                shutil.copytree(Path(folder) / name, root / name)
+        document = typst.compile(str(root / f"{main}.typ"), ignore_system_fonts=True)
+    assert isinstance(document, bytes)
+    write_atomically(Path(folder) / "report.pdf", document)

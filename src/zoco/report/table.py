@@ -1,0 +1,88 @@
+"""A table as CSV, Markdown and LaTeX. Text stays text in each."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from zoco._files import write_atomically
+from zoco.report.statistics import Interval
+
+_LATEX = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
+    **{"<": "$<$", ">": "$>$", "[": "{[}", "*": "{*}", "±": r"$\pm$", "≥": r"$\geq$", "ε": r"$\epsilon$"},
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """`records` go into the CSV in full. `shown` are the rows for people, if those differ."""
+
+    records: list[dict[str, Any]]
+    shown: list[dict[str, Any]] | None = None
+
+    def cells(self) -> tuple[list[str], list[list[str]]]:
+        """Return the heading and the rows, as text."""
+        rows = self.records if self.shown is None else self.shown
+        columns = list(rows[0]) if rows else ["none"]
+        return [name.replace("_", " ") for name in columns], [
+            [text(row[name]) for name in columns] for row in rows
+        ]
+
+    def write(self, stem: Path) -> None:
+        heading, rows = self.cells()
+        frame = pd.DataFrame([{name: _inert(value) for name, value in row.items()} for row in self.records])
+        write_atomically(stem.with_suffix(".csv"), frame.to_csv(index=False, float_format="%.8g"))
+
+        lines = [[re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", cell) for cell in row] for row in (heading, *rows)]
+        lines.insert(1, ["---"] * len(heading))
+        write_atomically(stem.with_suffix(".md"), "".join(f"| {' | '.join(line)} |\n" for line in lines))
+
+        head, *body = (
+            " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
+            for row in (heading, *rows)
+        )
+        latex = [
+            rf"\begin{{tabular}}{{{'l' * len(heading)}}}",
+            r"\toprule",
+            head,
+            r"\midrule",
+            *body,
+            r"\bottomrule",
+        ]
+        write_atomically(stem.with_suffix(".tex"), "\n".join([*latex, "\\end{tabular}\n"]))
+
+
+def text(value: Any) -> str:
+    """Return a value for people: three digits of a number, an interval as mean ± half its width."""
+    if isinstance(value, Interval):
+        half = value.high - value.mean
+        return (
+            f"{text(value.mean)} ± {text(float(f'{half:.2g}'))}" if math.isfinite(half) else text(value.mean)
+        )
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 100 <= abs(value) < 1e5 else re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.3g}")
+    return " ".join(str(value).split())
+
+
+def ratio_text(ratio: Interval) -> str:
+    return (
+        f"{ratio.mean:.2f} ({ratio.low:.2f} to {ratio.high:.2f})"
+        if math.isfinite(ratio.high)
+        else text(ratio.mean)
+    )
+
+
+def _inert(value: Any) -> Any:
+    """Keep a spreadsheet from taking text for a formula, and leave a number that is missing blank."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return (
+        f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    )

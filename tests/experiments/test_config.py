@@ -1,0 +1,108 @@
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+from zoco import InputError
+from zoco._cli import main
+from zoco.experiments.fingerprint import sources
+from zoco.experiments.plan import Plan
+from zoco.report.workflow import overrides
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("dimm=5", "dimm"),
+        ("method=zo-spml", "did you mean 'zo-splm'"),
+        ("method.c=-1", "c must be greater than 0"),
+        ("+method.gamma=1", "unknown setting of zo-splm 'gamma'"),
+        ("estimator.k=0", "k must be at least 1"),
+        ("dim=fifty", "dim: Value 'fifty'"),
+        ("dim=100000", "dim must be at most 5000"),
+        ("problem=ellipsoids-10 problem.m=1e6", "m must be at most 10000"),
+        ("stop.max_iterations=null", "stop needs one of"),
+        ("seed=0,1", "add -m"),
+        ("-m method.c=0.1,-1", "c must be greater than 0"),
+        ("-m seed=range(0,300) dim=range(1,100)", "the limit is 20000"),
+        ("backend.device=cuda", "add backend=torch"),
+        ("backend.dtype=float32", "too small for float32"),
+        ("method=auto backend.dtype=float32", "float64 only"),
+        ("tuned=nowhere.json", "cannot read nowhere.json"),
+    ],
+)
+def test_a_bad_run_is_refused_in_one_line_before_any_work(spec, capsys, arguments, message):
+    assert main(["run", *arguments.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not Path("results").exists()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"experimnet": "smoke"}, "did you mean 'experiment'"),
+        ({"experiment": "smok"}, "did you mean 'smoke'"),
+        ({"experiment": "smoke", "methods": "zo-splm,newton"}, "unknown method 'newton'"),
+        ({"experiment": "smoke", "seeds": 1000}, "seed 1000 is used for tuning"),
+        ({"experiment": "smoke", "dims": []}, "has no dims"),
+        ({"seeds": list(range(2000, 5000))}, "must have from 1 to 20000"),
+        ({"experiment": "smoke", "set": "experiment.tuning.seeds=[9]"}, "at least three instances"),
+    ],
+)
+def test_a_bad_experiment_is_refused(spec, settings, message):
+    with pytest.raises(InputError, match=message):
+        Plan(overrides(settings))
+
+
+def own_method(text, **how):
+    path = Path("conf/method/mine.yaml")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, **how)
+
+
+CLEAN = "_target_: zoco.solvers.splm.SPLM\nlabel: Müller's\nc: 0.00001\n"
+
+
+def test_a_byte_order_mark_crlf_and_exponents_change_nothing(spec):
+    own_method(CLEAN, encoding="utf-8")
+    clean = spec("method=mine")
+    own_method(CLEAN.replace("0.00001", "1e-5"), encoding="utf-8-sig", newline="\r\n")
+    assert spec("method=MINE") == clean
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "message"),
+    [
+        (CLEAN, "utf-16", "save it as UTF-8"),
+        (CLEAN, "cp1252", "line 2: this is not UTF-8"),
+        (CLEAN.replace("0.00001", "0,00001"), "utf-8", "c must be a number"),
+        (CLEAN + "c: 1\n", "utf-8", "duplicate key"),
+        (CLEAN.replace("SPLM", "Missing"), "utf-8", "cannot import"),
+        ("c: 1\n", "utf-8", "needs a _target_"),
+    ],
+)
+def test_a_file_that_cannot_be_read_is_named(spec, text, encoding, message):
+    own_method(text, encoding=encoding)
+    with pytest.raises(InputError, match=message):
+        spec("method=mine")
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("conf/experiment/*.yaml")))
+def test_every_experiment_plans_and_tunes_its_methods_alike(spec, name):
+    plan = Plan([f"experiment={name}"])
+    procedures = {}
+    for (stage, cell), job in plan.jobs.items():
+        if stage == "tuning":
+            procedures.setdefault(cell.split("/")[0], set()).add(
+                job.text.split('"procedure"')[1].split('"files"')[0]
+            )
+    assert any(stage == "runs" for stage, _ in plan.jobs)
+    assert all(len(distinct) == 1 for distinct in procedures.values())
+
+
+def test_a_run_depends_on_its_own_solver_and_on_no_plot():
+    used = sources("zoco.experiments.solve.solve", "zoco.solvers.splm.SPLM", "zoco.problems.qcqp.QCQP").keys()
+    assert {"zoco.solvers.splm", "zoco._descent", "zoco._driver", "zoco.problems.quadratic"} <= used
+    assert not any(name.startswith(("zoco.report", "zoco.solvers.alm", "zoco.solvers.auto")) for name in used)
+    assert "zoco.report.style" in sources("zoco.report.figures.write")

@@ -1,0 +1,34 @@
+import csv
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from zoco.report import benchmark
+from zoco.report.statistics import interval
+from zoco.report.table import Table
+
+
+def test_text_stays_text(tmp_path):
+    Table([{"label": "=1+1 | <b>*50%* \\input{x}\n$_", "value": -1.5}]).write(tmp_path / "t")
+    (row,) = csv.DictReader((tmp_path / "t.csv").open())
+    assert (row["label"][:5], row["value"]) == ("'=1+1", "-1.5")
+    assert (tmp_path / "t.md").read_text().splitlines()[
+        2
+    ] == r"| =1+1 \| \<b\>\*50%\* \\input{x} \$\_ | -1.5 |"
+    assert r"50\%{*} \textbackslash{}input\{x\} \$\_ & -1.5" in (tmp_path / "t.tex").read_text()
+
+
+def test_intervals_are_students():
+    samples = [3.0, 1.0, 4.0, 1.0, 5.0]
+    assert interval(samples)[1:] == pytest.approx(tuple(stats.ttest_1samp(samples, 0).confidence_interval()))
+
+
+def test_solved_is_the_first_good_point_or_under_noise_the_returned_one():
+    trace = {"queries": np.array([1, 7, 30]), "error": np.array([5, 1e-3, 1e-5])}
+    runs = pd.DataFrame(
+        {"trace": [trace] * 3, "noise": [0, 1e-3, 1e-3], "error": [1.0, 1e-3, 1.0], "queries": 99}
+    )
+    assert benchmark.cost(runs).tolist() == [30, 99, np.inf]
+    assert benchmark.cost(runs, 1e-2)[0] == 7
