@@ -33,8 +33,8 @@ the reference optimum as global in #fact("certified") runs. Times are processor 
 - *DSZOG* follows its published description from memory, and was not checked against its authors' code.
 - *Step sizes.* The paper gives none. For each method, dimension and batch size, one search with one budget
   minimises the mean iterations on instances that are never reported. A candidate must also work with a primal
-  step 10% longer. Where $k$ is large, candidates are screened with exact gradients, and the finalists run
-  again with the real estimator. @settings lists the winners.
+  step 10% longer. Where $k$ is large, candidates are screened with exact gradients plus errors of the
+  estimator's covariance, and the finalists run again with the real estimator. @settings lists the winners.
 
 #results("table1", [Table 1, as the paper gives it. It claims $O(epsilon^(-2))$ for ZO-SPLM.])
 

@@ -53,7 +53,7 @@ grids:
     dims: [20]
     seeds: [0, 1, 2, 3, 4]
     overrides: [estimator.k=1000, estimator.r=1e-7, stop.epsilon=1e-4, stop.max_iterations=1000]
-    tuning: {epsilon: 1.0e-4, exact_screening: true, candidates: 80}
+    tuning: {epsilon: 1.0e-4, exact_screening: true, candidates: 60}
   rate-boundary:
     <<: *rate
     label: on the boundary, k = 1000

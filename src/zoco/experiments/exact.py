@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from zoco._arrays import Array, like, to_numpy
+from zoco._arrays import Array, Floats, like, to_numpy
 from zoco._estimator import Merit, Proximal
 from zoco._protocol import Asks, Task
 from zoco.problems.base import Instance
@@ -13,9 +13,14 @@ from zoco.problems.base import Instance
 
 @dataclass(frozen=True)
 class Exact:
-    """A reference for screening and ablations. It holds the problem, so it is no zeroth-order method."""
+    """A reference for screening and ablations. It holds the problem, so it is no zeroth-order method.
+
+    With `k`, it adds Gaussian errors of the covariance that k directions on the sphere leave. Screening needs
+    them: without, a run can slip through a phase in which its step is unstable.
+    """
 
     instance: Instance | None = None
+    k: int | None = None
     r: ClassVar[float] = 1.0
 
     def gradient(
@@ -28,4 +33,15 @@ class Exact:
         shifts = like(x, np.diag(steps))
         slopes = merit(values + shifts) - merit(values - shifts)
         gradient = like(x, self.instance.jacobian(to_numpy(x)).T / (2 * steps)) @ slopes
-        return gradient + proximal[0] * (x - proximal[1]) if proximal else gradient
+        if proximal:
+            gradient = gradient + proximal[0] * (x - proximal[1])
+        return gradient + like(x, self._error(to_numpy(gradient), task.rng)) if self.k else gradient
+
+    def _error(self, g: Floats, rng: np.random.Generator) -> Floats:
+        """Draw from N(0, (n |g|^2 I + (n - 2) g g') / ((n + 2) k)), for each column of `g`."""
+        assert self.k
+        n, size = len(g), np.sqrt((g * g).sum(axis=0))
+        error = (
+            n**0.5 * size * rng.standard_normal(g.shape) + max(n - 2, 0) ** 0.5 * g * rng.standard_normal()
+        )
+        return error / ((n + 2) * self.k) ** 0.5

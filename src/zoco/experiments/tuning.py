@@ -139,7 +139,9 @@ class Tuner:
         for spec, instance in zip(self._specs, self._instances, strict=True):
             cap = min(1.4 * allowed, allowed * len(self._specs) - sum(costs)) if race else allowed
             stop = StopRule(procedure.epsilon, max(1, min(math.ceil(cap), procedure.max_iterations)))
-            estimator = EXACT if race and procedure.exact_screening and spec.estimator else spec.estimator
+            estimator = spec.estimator
+            if race and procedure.exact_screening and estimator:
+                estimator = EXACT.with_settings({"k": estimator.settings.get("k")})
             trial = replace(spec, method=spec.method.with_settings(settings), estimator=estimator, stop=stop)
             try:
                 summary = (
