@@ -11,6 +11,9 @@ flow = Workflow.from_config(config, owner=workflow.is_main_process)
 
 onstart:
     flow.check_machine(local=workflow.local_exec)
+    # With a rate limiter, Snakemake 9 adds a polling timer for every finished job, until they fill a core.
+    # No setting turns it off, and the cores or the cluster profile's `jobs` limit the pace anyway.
+    workflow.scheduler.job_rate_limiter = None
 
 
 rule all:

@@ -4,14 +4,15 @@ problems: [hs]
 methods: [auto, slsqp, cobyqa, cobyla, cma-es, nomad]
 dims: [50, 200, 1000]
 seeds: [0]
-overrides: [score=value, stop.max_iterations=null, stop.evals_per_dim=200, stop.time_limit=30]
+overrides: [score=value, stop.max_iterations=null, stop.evals_per_dim=200, stop.time_limit=20]
 
 grids:
   hs: {kind: benchmark, label: Hock-Schittkowski, cases: [all]}
   noisy: &subset
     kind: benchmark
     label: noisy
-    cases: [HS9, HS18, HS27, HS36, HS54, HS63, HS72, HS81, HS99, HS108, HS117]  # Multiples of 9, but the slow HS90.
+    # The multiples of 9, but for HS90, whose queries are slow.
+    cases: [HS9, HS18, HS27, HS36, HS54, HS63, HS72, HS81, HS99, HS108, HS117]
     overrides: [variant=noisy]
   scaled: {<<: *subset, label: badly scaled, overrides: [variant=scaled]}
   failing: {<<: *subset, label: failing, overrides: [variant=failing]}

@@ -120,6 +120,8 @@ def minimize(
     result = session.result()
     if oracle.last_error:
         result.message += f" {result.nfail} evaluations failed; the last error was {oracle.last_error}"
+    if log and result.status is Status.EVALUATIONS_FAILED:
+        result.message += " The checkpoint holds these failures; delete it once their cause is mended."
     return result
 
 

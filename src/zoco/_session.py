@@ -1,6 +1,7 @@
 """A run in the user's terms: checked arguments, fixed variables held, a history and a `Result`."""
 
 import warnings
+from array import array
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -66,7 +67,7 @@ class Session:
         )
         self.limits: Limits | None = None
         self.on_iterate: Callable[[Iterate], None] = lambda _: None
-        self._history: list[tuple[int, float, float]] = []
+        self._history = array("d")  # Flat, since a callback copies it at every iteration.
 
     def ask(self) -> Floats:
         return self._expand(self.driver.ask())
@@ -144,7 +145,7 @@ class Session:
         return result
 
     def _record(self, iterate: Iterate) -> None:
-        self._history.append((self.driver.evals, float(iterate.values[0]), self._violation(iterate)))
+        self._history.extend((self.driver.evals, float(iterate.values[0]), self._violation(iterate)))
         self.on_iterate(iterate)
 
     def _violation(self, iterate: Iterate) -> float:

@@ -1,7 +1,8 @@
+import shutil
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from support import FIXTURES, ROOT
 
 from zoco import InputError
 from zoco._cli import main
@@ -53,6 +54,12 @@ def test_a_bad_run_is_refused_in_one_line_before_any_work(spec, capsys, argument
 def test_a_bad_experiment_is_refused(spec, settings, message):
     with pytest.raises(InputError, match=message):
         Plan(overrides(settings))
+
+
+def test_a_setting_that_a_tuning_file_would_overrule_is_refused(spec, capsys):
+    shutil.copy(FIXTURES / "results-v1/smoke/tuning.json", "tuning.json")
+    assert main(["run", "tuned=tuning.json", "method.c=0.1"]) == 2
+    assert "method.c is also set by tuning.json" in capsys.readouterr().err
 
 
 def own_method(text, **how):

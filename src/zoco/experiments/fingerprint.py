@@ -22,7 +22,7 @@ def fingerprint(*targets: str) -> str:
 def sources(*targets: str) -> dict[str, Path]:
     """Return the modules that define the dotted names, and all they import of zoco or the user's code."""
     files: dict[str, Path] = {}
-    pending = list(targets)
+    pending = [target.replace(":", ".") for target in targets]
     roots = (Path.cwd(), _OURS, *_user_roots(targets))
     while pending:
         if (found := _locate(pending.pop(), roots)) and found[0] not in files:

@@ -71,9 +71,16 @@ def _expand(overrides: list[str], multirun: bool) -> list[Spec]:
             composed, choices = config.load(each)
             specs.append(_spec(composed, choices))
             specs[-1].validate()
+            _refuse_overruled(composed.tuned, each)
             if "slurm" not in choices["hydra/launcher"]:
                 specs[-1].backend.require_device()
         return specs
+
+
+def _refuse_overruled(tuned: str | None, overrides: list[str]) -> None:
+    for name in results.read(tuned, "tuning")["settings"] if tuned else ():
+        if any(override.startswith(f"method.{name}=") for override in overrides):
+            raise InputError(f"method.{name} is also set by {tuned}; drop one of the two")
 
 
 def _spec(composed: DictConfig, choices: dict[str, str]) -> Spec:

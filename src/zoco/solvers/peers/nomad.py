@@ -12,7 +12,11 @@ from zoco.solvers.peers.bridge import Line, Peer
 
 @dataclass(frozen=True)
 class NOMAD(Peer):
-    """NOMAD 4 on its defaults, but with Mads-PIP where there are equalities, as its manual advises."""
+    """NOMAD 4, with Mads-PIP where there are equalities, as its manual advises.
+
+    Its quadratic models are minimised by its QP solver. The default runs MADS on them, which takes several
+    times as long for about as many queries, and so meets a time limit sooner.
+    """
 
     package: ClassVar[str] = "PyNomad"
 
@@ -45,6 +49,9 @@ class NOMAD(Peer):
             ),
             f"MAX_BB_EVAL {min(line.max_evals, 2**31 - 1)}",
             f"MADSPIP_OPTIMIZATION {str(line.equality.any()).lower()}",
+            "QP_SEARCH true",
+            "QUAD_MODEL_SEARCH false",
+            "DIRECTION_TYPE ORTHO N+1 NEG",
             "DISPLAY_DEGREE 0",
             f"SEED {line.seed % 1000}",
         ]
