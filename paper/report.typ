@@ -42,6 +42,9 @@ the reference optimum as global in #fact("certified") runs. Times are processor 
 
 #plot("figure1", [Figure 1, repeated. The dotted line is the optimum. Hollow marks are rough readings of the
   paper's own plot, for which the instance differs.])
+The steps are tuned to reach $epsilon < 1$ soon, not for the long run. From so far a start, that leaves ZO-ConEX
+a dual step too small to correct its multiplier afterwards. ZO-ALM's penalty has a lower cap in these long runs.
+
 #plot("figure1_residuals", [The same runs against queries. An objective alone would hide a violation.])
 #results("table2", [Table 2, repeated: means with 95% intervals, and the paper's values. A run that missed
   $epsilon$ counts with what it had spent, and its means are marked ≥.], size: 7.5pt)
@@ -92,7 +95,7 @@ is left out. The theory's $c$ is #fact("theory_c") times smaller than the tuned 
 #results("rate", [The exponent $a$ of iterations $prop epsilon^(-a)$, fitted in each trial from $epsilon = 1$ down,
   with a 95% interval.])
 
-An exponent far below 2 does not contradict the theorem, which bounds the worst case. A floor is what the
+These runs use smaller boxes than the paper's, and steps tuned for the smallest $epsilon$. An exponent far below 2 does not contradict the theorem, which bounds the worst case. A floor is what the
 repaired bound predicts on the boundary for a fixed $k$.
 
 = Sensitivity to the steps
@@ -104,9 +107,10 @@ repaired bound predicts on the boundary for a fixed $k$.
 
 = Ablations of ZO-SPLM
 
-Each variant is tuned anew, so it shows what a part adds at best, not what its sudden loss does.
+Each variant is tuned anew, so it shows what a part adds at best, not what its sudden loss does. With
+$beta = 1$ the center $z$ is the last iterate, so the proximal term has no gradient, as with $p = 0$.
 
-#results("ablation", [Iterations to $epsilon < 1$, and their paired ratio to the first row, with 95% intervals.])
+#results("ablation", [Iterations to $epsilon$, and their paired ratio to the first row, with 95% intervals.])
 #results("batch", [Batch sizes at an equal number of queries. Medians over the trials.])
 
 = More than one constraint
@@ -122,11 +126,12 @@ Here $m$ axis-aligned ellipsoids take the place of the one constraint, and $Q$ i
 = Limits
 
 All instances are small quadratic programs without noise. The tuning is a local search on few instances: its
-winners are good, not optimal, and its error is not in the intervals. That is why a lead must exceed 10% to
+winners are good, not optimal, some suit a reported instance badly, and its error is not in the intervals. That is why a lead must exceed 10% to
 count. ZO-SPLM and ZO-ALM have five settings to tune and ZO-ConEX two, on the same budget. The paper's
 baselines may differ from ours in ways that explain its counts.
 
 = Tuned settings <settings>
 
-#results("tuning", [The winner of each search. The last column names settings on the edge of their range.],
+#results("tuning", [The winner of each search. The last column names settings on the edge of their range. A dash
+  means that no finalist reached $epsilon$ on every tuning instance.],
   size: 7pt)

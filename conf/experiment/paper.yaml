@@ -13,7 +13,8 @@ grids:
   figure1:
     kind: figure1
     seeds: [0]
-    overrides: [estimator.k=50, stop.epsilon=null, stop.max_iterations=10000]
+    # Tuning looks only as far as epsilon < 1. Without a lower cap, ZO-ALM's penalty goes on to grow unstable.
+    overrides: [estimator.k=50, stop.epsilon=null, stop.max_iterations=10000, "zo-alm:method.rho_max=0.1"]
     tuning: {candidates: 80}
   table2:
     kind: table2
@@ -48,7 +49,7 @@ grids:
   rate-interior: &rate
     kind: rate
     label: inside X, k = 1000
-    problems: [qcqp]
+    problems: [qcqp-near]
     methods: [zo-splm, zo-conex, zo-alm]
     dims: [20]
     seeds: [0, 1, 2, 3, 4]
@@ -66,13 +67,13 @@ grids:
     methods: [zo-splm]
     dims: [20]
     seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
-    overrides: [estimator.k=1000]
-    tuning: {exact_screening: true}
-  ablation-p: {<<: *ablation, label: p = 0, overrides: [estimator.k=1000, method.p=0, ~method.search.p, ~method.search.beta]}
-  ablation-beta: {<<: *ablation, label: beta = 1, overrides: [estimator.k=1000, method.beta=1, ~method.search.beta]}
-  ablation-cap: {<<: *ablation, label: no cap B, overrides: [estimator.k=1000, method.B=1e300, ~method.search.B]}
-  ablation-gaussian: {<<: *ablation, label: Gaussian directions, overrides: [estimator=gaussian, estimator.k=1000]}
-  ablation-exact: {<<: *ablation, label: exact gradients, overrides: [estimator=exact]}
+    overrides: [stop.epsilon=0.01, estimator.k=1000]
+    tuning: {epsilon: 0.01, exact_screening: true, candidates: 80}
+  ablation-p: {<<: *ablation, label: p = 0, overrides: [stop.epsilon=0.01, estimator.k=1000, method.p=0, ~method.search.p, ~method.search.beta]}
+  ablation-beta: {<<: *ablation, label: beta = 1, overrides: [stop.epsilon=0.01, estimator.k=1000, method.beta=1, ~method.search.beta]}
+  ablation-cap: {<<: *ablation, label: no cap B, overrides: [stop.epsilon=0.01, estimator.k=1000, method.B=1e300, ~method.search.B]}
+  ablation-gaussian: {<<: *ablation, label: Gaussian directions, overrides: [stop.epsilon=0.01, estimator=gaussian, estimator.k=1000]}
+  ablation-exact: {<<: *ablation, label: exact gradients, overrides: [stop.epsilon=0.01, estimator=exact]}
 
   batch-1: &batch
     kind: batch

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import re
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -84,7 +85,7 @@ class Plan:
         problems = dict.fromkeys(config.option("problem", problem) for problem in grid.problems)
         methods = dict.fromkeys(config.option("method", method) for method in grid.methods)
         for problem, method in itertools.product(problems, methods):
-            own = [f"problem={problem}", f"method={method}", *self.experiment.overrides, *grid.overrides]
+            own = [f"problem={problem}", f"method={method}", *self.experiment.overrides, *_own(grid, method)]
             composed, choices = config.load(own + self._overrides)
             for case in _cases(composed, choices, grid):
                 if case:
@@ -189,6 +190,12 @@ class Plan:
             code=(spec.problem.target,),
         )
         return output
+
+
+def _own(grid: Grid, method: str) -> list[str]:
+    """Return the grid's overrides for `method`. One written as `NAME:key=value` is for that method alone."""
+    scoped = (re.fullmatch(r"(?:([\w.-]+):)?(.*)", override) for override in grid.overrides)
+    return [match[2] for match in scoped if match and config.option("method", match[1] or method) == method]
 
 
 def _targets(spec: Spec) -> tuple[str, ...]:

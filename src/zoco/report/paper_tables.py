@@ -34,7 +34,14 @@ def table2(data: Data) -> Table:
                 f"{name}_{end}": getattr(cost, end) for name, cost in costs.items() for end in ("low", "high")
             }
             record |= {f"paper_{name}": value for name, value in paper.items()}
-            records.append(record | {"missed": missed(trials), "problem": problem})
+            records.append(
+                record
+                | {
+                    "median_iterations": trials["iterations"].median(),
+                    "missed": missed(trials),
+                    "problem": problem,
+                }
+            )
             shown.append(
                 {
                     **({"problem": trials["problem_label"].iloc[0]} if runs["problem"].nunique() > 1 else {}),
@@ -42,6 +49,7 @@ def table2(data: Data) -> Table:
                     "method": trials["label"].iloc[0],
                     "reached": reached(trials),
                     "iterations": at_least(trials, "iterations"),
+                    "median": trials["iterations"].median(),
                     "paper's iterations": paper["iterations"],
                     "queries": at_least(trials, "queries"),
                     "seconds": at_least(trials, "seconds"),

@@ -46,7 +46,7 @@ def potential(data: Data) -> Figure:
                 "on the boundary" if case["active_bounds"] else "inside X",
             )
             style = {
-                "color": BLUE if case["steps"] == "tuned" else ORANGE,
+                "color": BLUE if case["steps"] == "tuned" else "0.55",
                 "label": f"{case['steps']} steps, solution {where}",
                 "linestyle": "--" if case["active_bounds"] else "-",
                 "linewidth": 1.2 if case["steps"] == "tuned" else 2.2,
@@ -103,5 +103,6 @@ def sensitivity(data: Data) -> Figure:
             title=f"{plain(study['config']['method']['label'])}, n = {study['config']['dim']}",
         )
         axes.grid(visible=False)
+        axes.set_facecolor("0.96")
     figure.colorbar(mesh, ax=grid[0], label="iterations")
     return legend(figure)

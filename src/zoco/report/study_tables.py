@@ -58,7 +58,9 @@ def ablation(data: Data) -> Table:
             {
                 "variant": name,
                 "reached": reached(trials),
+                "ε": trials["epsilon"].iloc[0],
                 "iterations": at_least(trials, "iterations"),
+                "median": trials["iterations"].median(),
                 "ratio": ratio_text(interval(log_ratios(trials, variants[0][1], "iterations")).exp()),
             }
             for name, trials in variants
