@@ -20,6 +20,7 @@ stop:
   max_evals: null
   evals_per_dim: null
   time_limit: null
+  evaluation_time_limit: null
 
 hydra:
   output_subdir: null

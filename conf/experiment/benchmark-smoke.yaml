@@ -4,7 +4,7 @@ methods: [auto, slsqp, cobyqa, cobyla, cma-es, nomad]
 dims: [5]
 seeds: [0]
 conclusive: false
-overrides: [score=value, stop.max_iterations=null, stop.evals_per_dim=20, stop.time_limit=5]
+overrides: [score=value, stop.epsilon=null, stop.max_iterations=null, stop.evals_per_dim=20, stop.time_limit=5]
 
 grids:
   hs: {kind: benchmark, label: Hock-Schittkowski, cases: [HS14, HS21]}

@@ -4,20 +4,27 @@ problems: [hs]
 methods: [auto, slsqp, cobyqa, cobyla, cma-es, nomad]
 dims: [50, 200, 1000]
 seeds: [0]
-overrides: [score=value, stop.max_iterations=null, stop.evals_per_dim=200, stop.time_limit=20]
+overrides:
+  - score=value
+  - stop.max_iterations=null
+  - stop.evals_per_dim=200
+  - stop.time_limit=20
+  - stop.evaluation_time_limit=30
+  - stop.epsilon=1e-6  # The tightest tolerance that is reported: going on would change no profile.
+  - auto:stop.epsilon=null  # These two are quick, so they run until they stop by themselves.
+  - slsqp:stop.epsilon=null
 
 grids:
   hs: {kind: benchmark, label: Hock-Schittkowski, cases: [all]}
   noisy: &subset
     kind: benchmark
     label: noisy
-    # The multiples of 9, but for HS90, whose queries are slow.
-    cases: [HS9, HS18, HS27, HS36, HS54, HS63, HS72, HS81, HS99, HS108, HS117]
-    overrides: [variant=noisy]
+    cases: [HS12, HS24, HS36, HS48, HS60, HS72, HS84, HS96]  # The multiples of 12 below 100.
+    overrides: [variant=noisy, stop.epsilon=null]
   scaled: {<<: *subset, label: badly scaled, overrides: [variant=scaled]}
   failing: {<<: *subset, label: failing, overrides: [variant=failing]}
-  applications: {kind: benchmark, problems: [classifier, controller], seeds: [0, 1]}
-  qcqp: {kind: benchmark, label: QCQP, problems: [qcqp], overrides: [stop.time_limit=60]}
+  applications: {kind: benchmark, problems: [classifier, controller]}
+  qcqp: {kind: benchmark, label: QCQP, problems: [qcqp]}
 
   qcqp-long:
     kind: benchmark
@@ -34,18 +41,20 @@ grids:
     problems: [qcqp, softplus]
     methods: [auto, slsqp, cobyqa, cobyla, cma-es]
     dims: [20]
-    seeds: [0, 1, 2, 3, 4]
-    overrides: [variant.noise=1e-2, stop.evals_per_dim=null, stop.max_evals=20000]
+    seeds: [0, 1, 2]
+    overrides: [variant.noise=1e-2, stop.epsilon=null, stop.evals_per_dim=null, stop.max_evals=20000]
   heavy-noise-population:
     <<: *heavy
     methods: [cma-es]
-    overrides: [variant.noise=1e-2, stop.evals_per_dim=null, stop.max_evals=20000, method.population=4, method.label=CMA-ES x4]
+    overrides:
+      [variant.noise=1e-2, stop.epsilon=null, stop.evals_per_dim=null, stop.max_evals=20000,
+       method.population=4, method.label=CMA-ES x4]
 
-  tiny-budget: &tiny
+  tiny-budget:
     kind: benchmark
     label: tiny budget
     problems: [qcqp]
-    methods: [auto]
+    methods: [auto, slsqp, zo-splm]
     dims: [1000]
-    overrides: [stop.evals_per_dim=2]
-  tiny-budget-splm: {<<: *tiny, methods: [zo-splm], tuning: null, overrides: [stop.evals_per_dim=2, method.c=1e-5]}
+    tuning: null
+    overrides: [stop.evals_per_dim=2, "zo-splm:method.c=1e-5"]  # The default 0.1 / n, times 2k / n.

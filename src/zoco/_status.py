@@ -35,7 +35,7 @@ MESSAGES = {
     Status.STOPPED: "The callback stopped the run.",
     Status.INTERRUPTED: "The run was interrupted. Repeat the call with its checkpoint, or start from this x.",
     Status.ERROR: "An exception ended the run. Fix its cause, then resume or start from this x.",
-    Status.TIMED_OUT: "The solver used up its time limit. Raise the limit, or use another method.",
+    Status.TIMED_OUT: "The run used up its time limit. Raise the limit, or use another method.",
 }
 
 

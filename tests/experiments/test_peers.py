@@ -8,7 +8,13 @@ from zoco.experiments.run import Run
 from zoco.experiments.spec import Part
 from zoco.solvers.peers.bridge import Peer
 
-BENCHMARK = ("score=value", "stop.max_iterations=null", "stop.evals_per_dim=200", "problem=hs")
+BENCHMARK = (
+    "score=value",
+    "stop.max_iterations=null",
+    "stop.evals_per_dim=200",
+    "stop.epsilon=null",
+    "problem=hs",
+)
 HS21 = -99.96
 
 
@@ -23,6 +29,16 @@ def test_each_solves_an_easy_problem_and_pays_once_for_a_point(spec, method):
     assert (
         summary["queries"] == len(set(points[:-1])) == len(points) - 1 <= 600
     )  # The last call scores the answer.
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"), [("stop.epsilon=1e-3", "reached"), ("stop.evaluation_time_limit=1e-9", "timed_out")]
+)
+def test_a_run_is_cut_short_at_its_limits(spec, limit, status):
+    made = spec(*BENCHMARK, "problem.case=HS21", "method=cma-es", limit)
+    summary = Run(made, made.instance(), HS21).finish().summary
+    assert (summary["status"], summary["error"] < 1e-3) == (status, status == "reached")
+    assert summary["queries"] < 600
 
 
 @dataclass(frozen=True)

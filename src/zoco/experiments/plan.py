@@ -85,7 +85,11 @@ class Plan:
         problems = dict.fromkeys(config.option("problem", problem) for problem in grid.problems)
         methods = dict.fromkeys(config.option("method", method) for method in grid.methods)
         for problem, method in itertools.product(problems, methods):
-            own = [f"problem={problem}", f"method={method}", *self.experiment.overrides, *_own(grid, method)]
+            own = [
+                f"problem={problem}",
+                f"method={method}",
+                *_own(self.experiment.overrides + grid.overrides, method),
+            ]
             composed, choices = config.load(own + self._overrides)
             for case in _cases(composed, choices, grid):
                 if case:
@@ -192,9 +196,9 @@ class Plan:
         return output
 
 
-def _own(grid: Grid, method: str) -> list[str]:
-    """Return the grid's overrides for `method`. One written as `NAME:key=value` is for that method alone."""
-    scoped = (re.fullmatch(r"(?:([\w.-]+):)?(.*)", override) for override in grid.overrides)
+def _own(overrides: list[str], method: str) -> list[str]:
+    """Return the overrides for `method`. One written as `NAME:key=value` is for that method alone."""
+    scoped = (re.fullmatch(r"(?:([\w.-]+):)?(.*)", override) for override in overrides)
     return [match[2] for match in scoped if match and config.option("method", match[1] or method) == method]
 
 

@@ -26,8 +26,8 @@ class Outcome:
 
 
 class Run:
-    """With the score `kkt`, each iterate is judged by Definition 1, and that may end the run. With
-    `value`, each evaluated point is judged against the optimum, and the solver ends the run itself.
+    """With the score `kkt`, each iterate is judged by Definition 1, and with `value`, each evaluated
+    point against the optimum.
 
     With `patience`, a run is given up that many iterations after twice the time of its last 5% gain.
     """
@@ -75,10 +75,19 @@ class Run:
                     if self._by_value:
                         self._score_points(true_points, values)
                     driver.tell(view.distort(points, values), instance.equality)
+                    self._check_limits()
                 return Outcome(self._summary(), self._trace.columns())
         finally:
             if not driver.end:
                 driver.close(Stop(Status.ERROR))
+
+    def _check_limits(self) -> None:
+        stop, driver = self._spec.stop, self._driver
+        if not driver.end and self._by_value and stop.epsilon and self._trace.least < stop.epsilon:
+            self._verdict = "reached"
+            driver.close(Stop(Status.STOPPED))
+        if not driver.end and self._oracle.seconds > (stop.evaluation_time_limit or math.inf):
+            driver.close(Stop(Status.TIMED_OUT, "The evaluations took the time."))
 
     def _on_iterate(self, iterate: Iterate) -> None:
         self._watch(iterate)
@@ -140,6 +149,8 @@ class Run:
             return summary
         answer = driver.answer()
         points = self._view.true_points(answer.x[None, :])
+        if self._by_value and self._verdict == "reached":
+            return summary | {name: self._trace.last[name] for name in ("f", "violation", "error")}
         if self._by_value:
             values = instance.evaluate(points)
             violation = scoring.worst_violation(instance, points, values)

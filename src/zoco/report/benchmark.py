@@ -61,7 +61,7 @@ def benchmark(data: Data) -> Table:
                     "queries": _median(queries),
                     "batches": _median(cost(runs, column="batches")),
                     "seconds": _median(cost(runs, column="seconds")),
-                    "queries_to_stop": float(runs["queries"].median()),
+                    "queries_to_stop": np.nan if runs["reached"].any() else float(runs["queries"].median()),
                     "own_ms_per_query": float(
                         (1000 * runs["solver_seconds"] / runs["queries"].clip(lower=1)).median()
                     ),
