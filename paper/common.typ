@@ -37,7 +37,7 @@
   })
   set text(size: 10pt)
   set par(justify: true)
-  set heading(numbering: "1")
+  set heading(numbering: "1.1")
   set figure(numbering: none) // "Table 1" and "Figure 1" always mean the paper's.
   show figure: set block(above: 1.4em, below: 1.4em)
   show figure.caption: set text(size: 9pt)

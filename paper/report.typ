@@ -43,7 +43,7 @@ the reference optimum as global in #fact("certified") runs. Times are processor 
 #plot("figure1", [Figure 1, repeated. The dotted line is the optimum. Hollow marks are rough readings of the
   paper's own plot, for which the instance differs.])
 The steps are tuned to reach $epsilon < 1$ soon, not for the long run. From so far a start, that leaves ZO-ConEX
-a dual step too small to correct its multiplier afterwards. ZO-ALM's penalty has a lower cap in these long runs.
+a dual step too small to correct its multiplier afterwards. ZO-ALM's penalty stays fixed in these long runs.
 
 #plot("figure1_residuals", [The same runs against queries. An objective alone would hide a violation.])
 #results("table2", [Table 2, repeated: means with 95% intervals, and the paper's values. A run that missed
@@ -90,10 +90,10 @@ is left out. The theory's $c$ is #fact("theory_c") times smaller than the tuned 
 
 = Theorem 1
 
-#plot("rate", [Median iterations to reach $epsilon$. A curve ends where a trial no longer reaches it. The grey
+#plot("rate", [Median iterations to reach $epsilon$. A curve ends where one of the fitted trials no longer reaches it. The grey
   line has the theorem's slope.])
-#results("rate", [The exponent $a$ of iterations $prop epsilon^(-a)$, fitted in each trial from $epsilon = 1$ down,
-  with a 95% interval.])
+#results("rate", [The exponent $a$ of iterations $prop epsilon^(-a)$, fitted from $epsilon = 1$ down in each trial
+  that reached the target, or in all if none did, with a 95% interval.])
 
 These runs use smaller boxes than the paper's, and steps tuned for the smallest $epsilon$. An exponent far below 2 does not contradict the theorem, which bounds the worst case. A floor is what the
 repaired bound predicts on the boundary for a fixed $k$.

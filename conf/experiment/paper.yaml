@@ -13,8 +13,8 @@ grids:
   figure1:
     kind: figure1
     seeds: [0]
-    # Tuning looks only as far as epsilon < 1. Without a lower cap, ZO-ALM's penalty goes on to grow unstable.
-    overrides: [estimator.k=50, stop.epsilon=null, stop.max_iterations=10000, "zo-alm:method.rho_max=0.1"]
+    # ZO-ALM's penalty stays fixed: tuning looks only as far as epsilon < 1, and a growing one diverges later.
+    overrides: [estimator.k=50, stop.epsilon=null, stop.max_iterations=10000, "zo-alm:~method.search.sigma"]
     tuning: {candidates: 80}
   table2:
     kind: table2

@@ -107,6 +107,7 @@ def rate(exponent=0.3, decades=4.0, reached=5):
     return {
         "solution": "somewhere",
         "method": "zo-splm",
+        "trials": 5,
         "reached": reached,
         "decades": decades,
         "least_residual": 0.1,
@@ -123,6 +124,7 @@ def rate(exponent=0.3, decades=4.0, reached=5):
         ([rate(), rate(decades=1.0, reached=0)], CONDITIONAL),
         ([rate(3.0)], FAILS),
         ([rate(2.0)], INCONCLUSIVE),
+        ([rate(reached=3)], INCONCLUSIVE),
         ([rate(decades=2.0)], INCONCLUSIVE),
         ([], INCONCLUSIVE),
     ],

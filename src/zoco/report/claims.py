@@ -106,7 +106,7 @@ def lemma(cases: Frame) -> Verdict:
 def theorem(rates: Frame) -> Verdict:
     if rates.empty or (rates := rates[rates["method"] == "zo-splm"]).empty:
         return _UNTESTED
-    support = (rates["decades"] >= 3) & (rates["exponent_high"] <= 2)
+    support = (rates["reached"] == rates["trials"]) & (rates["decades"] >= 3) & (rates["exponent_high"] <= 2)
     against = (rates["exponent_low"] > 2) | (rates["reached"] == 0)
     evidence = " ".join(
         f"Solution {row.solution}: exponent {text(row.exponent)} over {text(row.decades)} decades."

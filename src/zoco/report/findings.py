@@ -41,14 +41,15 @@ def potential(data: Data) -> Frame:
 
 
 def iterations_to(trials: Frame) -> Any:
-    """Return the iterations that each trial took to each of `EPSILONS`; infinity where it never did."""
+    """Return the iterations to each of `EPSILONS`, in the trials that met their target, or else in all."""
+    trials = trials[trials["reached"]] if trials["reached"].any() else trials
     return np.array(
         [[first_below(trace, "residual", e, "iteration") for e in EPSILONS] for trace in trials["trace"]]
     )
 
 
 def rates(data: Data) -> Frame:
-    """Fit the exponent in each trial, over the epsilons from 1 down to the target that all trials reached."""
+    """Fit the exponent in each such trial, over the epsilons from 1 down that they all reached."""
     rows, runs = [], data.runs("rate")
     for (group, method), trials in runs.groupby(["group", "method"], sort=False) if len(runs) else ():
         counts, target = iterations_to(trials), trials["epsilon"].iloc[0] or 0.0

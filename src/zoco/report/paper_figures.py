@@ -60,5 +60,9 @@ def _cells(data: Data) -> list[tuple[str, Frame]]:
 
 
 def _curve(axes: Any, run: Any, x: str, y: str) -> None:
-    label = plain(run.label) + ("" if run.status in ("capped", "reached") else f" ({run.status})")
-    axes.plot(run.trace.get(x, []), run.trace.get(y, []), **look(run.method) | {"marker": None}, label=label)
+    style = look(run.method) | {"marker": None}
+    axes.plot(run.trace.get(x, []), run.trace.get(y, []), **style, label=plain(run.label))
+    if run.status not in ("capped", "reached"):
+        axes.text(
+            0.03, 0.5 - 0.1 * len(axes.texts), f"{plain(run.label)}: {run.status}", transform=axes.transAxes
+        )
