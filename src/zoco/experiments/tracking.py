@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import logging
+import math
 import os
 import sqlite3
 import sys
@@ -16,7 +17,7 @@ from filelock import FileLock
 from tqdm import tqdm
 
 from zoco._checks import InputError
-from zoco.experiments import results
+from zoco.experiments import colours, results
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -30,6 +31,7 @@ _ENVIRONMENT = {
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
 }
 _CURVES = ("f", "violation", "stationarity", "complementarity", "residual", "error")
+_LOGARITHMS = ("residual", "error")  # The UI draws linear axes, on which these curves are flat at once.
 _CURVE_POINTS = 150
 
 
@@ -69,7 +71,14 @@ def serve(root: Path, port: int) -> None:
         return
     if _embedded():
         sync(root)
-    print(f"Open http://127.0.0.1:{port} once the server has started. Ctrl-C stops it.", flush=True)
+    print("Open one of these once the server has started. Ctrl-C stops it.")
+    with _explained():
+        for experiment in _client(root).search_experiments(filter_string="name != 'Default'"):
+            page = f"experiments/{experiment.experiment_id}/runs"  # The front page is about language models.
+            print(
+                f"  {experiment.name}: http://127.0.0.1:{port}/#/{page}?workflowType=machine_learning",
+                flush=True,
+            )
     command = [
         sys.executable,
         "-m",
@@ -84,6 +93,7 @@ def serve(root: Path, port: int) -> None:
         "--workers",
         "1",
         "--no-serve-artifacts",
+        "--uvicorn-opts=--log-level warning",
     ]
     quiet = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     os.execve(sys.executable, command, _ENVIRONMENT | quiet | dict(os.environ))
@@ -98,7 +108,7 @@ class _Experiment:
                 client.restore_experiment(self._id)
         else:
             location = _artifacts(root, name) if _embedded() else None
-            tags = {"mlflow.experimentKind": "custom_model_development"}  # The UI then opens on the runs.
+            tags = {"mlflow.experimentKind": "custom_model_development"}
             self._id = client.create_experiment(name, location, tags)
         self._runs: dict[str, list[Run]] = {}
         token = None
@@ -141,6 +151,8 @@ class _Experiment:
         }
         name = f"{config['method']['label']} n={summary['n']} seed={config['seed']}"
         name += f" {config['problem']['name']} {config['grid']}"
+        if colour := colours.METHODS.get(config["method"]["name"]):
+            tags["mlflow.runColor"] = colour
         now = int(1000 * time.time())
         run_id = self._client.create_run(
             self._id, now - int(1000 * summary["seconds"]), tags, name
@@ -154,6 +166,11 @@ class _Experiment:
             if curve in trace
             for i in rows
             if trace[curve][i] is not None
+        ]
+        metrics += [
+            Metric(f"log10_{point.key}", math.log10(point.value), now, point.step)
+            for point in metrics
+            if point.key in _LOGARITHMS and point.value > 0
         ]
         metrics += [
             Metric(f"final_{key}" if key in _CURVES else key, value, now, 0)

@@ -4,9 +4,10 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from zoco.experiments.colours import BLACK, BLUE, ORANGE
 from zoco.report import findings
 from zoco.report.data import Data
-from zoco.report.style import BLACK, BLUE, ORANGE, legend, look, panels, plain
+from zoco.report.style import legend, look, panels, plain
 
 _POINTS = {"origin": ("gradient not zero", BLACK, "o"), "minimiser": ("gradient zero", ORANGE, "s")}
 

@@ -6,6 +6,8 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from zoco.experiments.colours import BLACK, METHODS, ORANGE, PURPLE, SKY
+
 WIDTH = 7.2
 SETTINGS: dict[Any, Any] = {
     "font.size": 8,
@@ -19,28 +21,18 @@ SETTINGS: dict[Any, Any] = {
     "lines.linewidth": 1.3,
     "lines.markersize": 3.5,
 }
-# The colours are Okabe and Ito's, which stay apart under the common kinds of colour blindness.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-    "#000000",
-)
 _LONG, _DOT_DOT = (0, (7, 2)), (0, (4, 1, 1, 1, 1, 1))
-_METHODS = {
-    "zo-splm": (BLUE, "-", "o"),
-    "zo-conex": (VERMILION, "--", "s"),
-    "zo-alm": (GREEN, "-.", "^"),
-    "dszog": (PURPLE, _DOT_DOT, "D"),
-    "auto": (BLACK, "-", "*"),
-    "slsqp": (ORANGE, "--", "v"),
-    "cobyqa": (SKY, "-.", "P"),
-    "cobyla": ("#882255", _LONG, "X"),
-    "cma-es": ("#999933", ":", "<"),
-    "nomad": ("#777777", _DOT_DOT, ">"),
+_STROKES = {
+    "zo-splm": ("-", "o"),
+    "zo-conex": ("--", "s"),
+    "zo-alm": ("-.", "^"),
+    "dszog": (_DOT_DOT, "D"),
+    "auto": ("-", "*"),
+    "slsqp": ("--", "v"),
+    "cobyqa": ("-.", "P"),
+    "cobyla": (_LONG, "X"),
+    "cma-es": (":", "<"),
+    "nomad": (_DOT_DOT, ">"),
 }
 _SPARE = [(PURPLE, _LONG, "p"), (ORANGE, ":", "h"), (SKY, _DOT_DOT, "d"), (BLACK, "--", "x")]
 
@@ -48,9 +40,11 @@ _SPARE = [(PURPLE, _LONG, "p"), (ORANGE, ":", "h"), (SKY, _DOT_DOT, "d"), (BLACK
 @cache
 def look(method: str) -> dict[str, Any]:
     """Return the line properties of a method. Those of users take the spare looks in turn."""
-    if method not in _METHODS:
-        _SPARE.append(_SPARE.pop(0))
-    return dict(zip(("color", "linestyle", "marker"), _METHODS.get(method, _SPARE[-1]), strict=True))
+    if method in METHODS:
+        style = (METHODS[method], *_STROKES[method])
+    else:
+        _SPARE.append(style := _SPARE.pop(0))
+    return dict(zip(("color", "linestyle", "marker"), style, strict=True))
 
 
 def plain(label: str) -> str:
