@@ -20,7 +20,6 @@ stop:
   max_evals: null
   evals_per_dim: null
   time_limit: null
-  evaluation_time_limit: null
 
 hydra:
   output_subdir: null

@@ -8,8 +8,7 @@ overrides:
   - score=value
   - stop.max_iterations=null
   - stop.evals_per_dim=200
-  - stop.time_limit=20
-  - stop.evaluation_time_limit=30
+  - stop.time_limit=60
   - stop.epsilon=1e-6  # The tightest tolerance that is reported: going on would change no profile.
   - auto:stop.epsilon=null  # These two are quick, so they run until they stop by themselves.
   - slsqp:stop.epsilon=null
@@ -19,12 +18,13 @@ grids:
   noisy: &subset
     kind: benchmark
     label: noisy
-    cases: [HS12, HS24, HS36, HS48, HS60, HS72, HS84, HS96]  # The multiples of 12 below 100.
+    # Every sixth below 100, but HS90, whose evaluations are slow.
+    cases: [HS6, HS12, HS18, HS24, HS30, HS36, HS42, HS48, HS54, HS60, HS66, HS72, HS78, HS84, HS96]
     overrides: [variant=noisy, stop.epsilon=null]
   scaled: {<<: *subset, label: badly scaled, overrides: [variant=scaled]}
   failing: {<<: *subset, label: failing, overrides: [variant=failing]}
   applications: {kind: benchmark, problems: [classifier, controller]}
-  qcqp: {kind: benchmark, label: QCQP, problems: [qcqp]}
+  qcqp: {kind: benchmark, label: QCQP, problems: [qcqp], overrides: [stop.time_limit=120]}
 
   qcqp-long:
     kind: benchmark
@@ -41,7 +41,7 @@ grids:
     problems: [qcqp, softplus]
     methods: [auto, slsqp, cobyqa, cobyla, cma-es]
     dims: [20]
-    seeds: [0, 1, 2]
+    seeds: [0, 1, 2, 3, 4]
     overrides: [variant.noise=1e-2, stop.epsilon=null, stop.evals_per_dim=null, stop.max_evals=20000]
   heavy-noise-population:
     <<: *heavy

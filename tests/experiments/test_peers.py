@@ -31,13 +31,10 @@ def test_each_solves_an_easy_problem_and_pays_once_for_a_point(spec, method):
     )  # The last call scores the answer.
 
 
-@pytest.mark.parametrize(
-    ("limit", "status"), [("stop.epsilon=1e-3", "reached"), ("stop.evaluation_time_limit=1e-9", "timed_out")]
-)
-def test_a_run_is_cut_short_at_its_limits(spec, limit, status):
-    made = spec(*BENCHMARK, "problem.case=HS21", "method=cma-es", limit)
+def test_a_run_ends_once_it_has_solved_its_problem(spec):
+    made = spec(*BENCHMARK, "problem.case=HS21", "method=cma-es", "stop.epsilon=1e-3")
     summary = Run(made, made.instance(), HS21).finish().summary
-    assert (summary["status"], summary["error"] < 1e-3) == (status, status == "reached")
+    assert (summary["status"], summary["error"] < 1e-3) == ("reached", True)
     assert summary["queries"] < 600
 
 

@@ -75,19 +75,17 @@ class Run:
                     if self._by_value:
                         self._score_points(true_points, values)
                     driver.tell(view.distort(points, values), instance.equality)
-                    self._check_limits()
+                    self._stop_if_solved()
                 return Outcome(self._summary(), self._trace.columns())
         finally:
             if not driver.end:
                 driver.close(Stop(Status.ERROR))
 
-    def _check_limits(self) -> None:
+    def _stop_if_solved(self) -> None:
         stop, driver = self._spec.stop, self._driver
         if not driver.end and self._by_value and stop.epsilon and self._trace.least < stop.epsilon:
             self._verdict = "reached"
             driver.close(Stop(Status.STOPPED))
-        if not driver.end and self._oracle.seconds > (stop.evaluation_time_limit or math.inf):
-            driver.close(Stop(Status.TIMED_OUT, "The evaluations took the time."))
 
     def _on_iterate(self, iterate: Iterate) -> None:
         self._watch(iterate)

@@ -25,8 +25,7 @@ INSTANCE, SOLVER, VIEW, CONFIRMATION = range(4)
 class StopRule:
     """A run ends when its KKT residual or its error falls below `epsilon`, or at the first cap that it meets.
 
-    `evals_per_dim` caps the queries at that many times n + 1, `time_limit` the solver's own seconds, and
-    `evaluation_time_limit` those of the problem.
+    `evals_per_dim` caps the queries at that many times n + 1, and `time_limit` the solver's own seconds.
     """
 
     epsilon: float | None = 1.0
@@ -34,11 +33,10 @@ class StopRule:
     max_evals: int | None = None
     evals_per_dim: int | None = None
     time_limit: float | None = None
-    evaluation_time_limit: float | None = None
 
     def validate(self) -> None:
         caps = {name: cap for name, cap in asdict(self).items() if cap is not None}
-        for name in sorted(caps.keys() & {"epsilon", "time_limit", "evaluation_time_limit"}):
+        for name in sorted(caps.keys() & {"epsilon", "time_limit"}):
             check.number(f"stop.{name}", caps.pop(name), above=0)
         if not caps:
             raise InputError("stop needs one of max_iterations, max_evals and evals_per_dim")

@@ -33,7 +33,7 @@ class NOMAD(Peer):
                 return 0
             if (rank := (max(largest(violations(values, line.equality)), DEFAULT_CTOL), values[0])) < best:
                 best = rank
-                line.recommend(x)  # What NOMAD would return, should its time run out.
+                line.recommend(x)  # Its own `x_single_best` can be infeasible though it has feasible points.
             point.setBBO(" ".join(map(repr, values.tolist())).encode())
             return 1
 
@@ -56,6 +56,4 @@ class NOMAD(Peer):
             f"SEED {line.seed % 1000}",
         ]
         result = PyNomad.optimize(blackbox, line.x0.tolist(), [], [], settings)
-        if len(result["x_single_best"]):
-            line.recommend(result["x_single_best"])
         return result["run_flag"] == 1, str(result["stop_reason"])
