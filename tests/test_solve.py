@@ -51,6 +51,10 @@ def test_solves_through_crashes_and_timeouts(tmp_path, capsys):
     assert main(["solve", str(tmp_path / "p.yaml")]) == 0
     assert json.loads(capsys.readouterr().out) == result
 
+    (tmp_path / "my sim.py").write_text(SIMULATOR.replace("(a - 2)", "(a - 3)"))
+    assert main(["solve", str(tmp_path / "p.yaml")]) == 2
+    assert "is from a different problem" in capsys.readouterr().err
+
 
 @pytest.mark.parametrize(
     ("line", "values"),

@@ -27,6 +27,7 @@ class Program:
 
     def __init__(self, command: list[str], names: list[str], folder: Path, timeout: float | None) -> None:
         self._command, self._names, self._folder, self._timeout = command, names, folder, timeout
+        self._stamps = [_stamp(folder / word) for word in command]  # A checkpoint notices an edit by these.
         self._running: set[int] = set()
         self._closed = threading.Event()
 
@@ -56,6 +57,14 @@ class Program:
         self._closed.set()
         for pid in list(self._running):
             _kill(pid)
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    """Return the size and time of last change, if `path` names a file."""
+    with contextlib.suppress(OSError, ValueError):
+        if path.is_file():
+            return path.stat().st_size, path.stat().st_mtime_ns
+    return None
 
 
 def _kill(pid: int) -> None:

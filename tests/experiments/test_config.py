@@ -86,6 +86,7 @@ def test_a_byte_order_mark_crlf_and_exponents_change_nothing(spec):
         (CLEAN.replace("0.00001", "0,00001"), "utf-8", "c must be a number"),
         (CLEAN + "c: 1\n", "utf-8", "duplicate key"),
         (CLEAN.replace("SPLM", "Missing"), "utf-8", "cannot import"),
+        ("```yaml\n" + CLEAN, "utf-8", "mine.yaml is not YAML"),
         ("c: 1\n", "utf-8", "needs a _target_"),
     ],
 )

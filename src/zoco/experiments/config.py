@@ -1,9 +1,11 @@
 """The typed schema of `conf`, and Hydra's composition of it."""
 
+import codecs
 import contextlib
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, is_dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -115,9 +117,18 @@ def option(group: str, name: str) -> str:
     files = {path.stem: path for folder in reversed(_folders()) for path in (folder / group).glob("*.yaml")}
     found = name if name in files else check.choice(group, name, files)
     plain_name(f"the name of {files[found]}", found)
-    if files[found].read_bytes().removeprefix(b"\xef\xbb\xbf") != read_text(files[found]).encode():
-        raise InputError(f"{files[found]} is UTF-16, which Hydra cannot read; save it as UTF-8")
+    _require_yaml(files[found], files[found].read_bytes())
     return found
+
+
+@cache
+def _require_yaml(path: Path, content: bytes) -> None:
+    if content.removeprefix(codecs.BOM_UTF8) != read_text(path).encode():
+        raise InputError(f"{path} is UTF-16, which Hydra cannot read; save it as UTF-8")
+    try:
+        yaml.compose(content, yaml.SafeLoader)
+    except yaml.YAMLError as error:
+        raise InputError(f"{path} is not YAML: {' '.join(str(error).split())}") from None
 
 
 def plain_name(what: str, name: str) -> None:
@@ -207,7 +218,7 @@ def part_of(node: Any, name: str) -> Part:
     if not isinstance(node, dict) or not isinstance(node.get("_target_"), str):
         raise InputError(f"the config of {name} needs a _target_ that names its class")
     settings = {key: value for key, value in node.items() if key not in ("_target_", "label", "search")}
-    part = Part(name, str(node.get("label", name)), node["_target_"], settings)
+    part = Part(name, str(node.get("label") or name), node["_target_"], settings)
     if not is_dataclass(part.cls()):
         raise InputError(f"{part.target}, the _target_ of {name}, must be a dataclass")
     return part

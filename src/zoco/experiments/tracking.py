@@ -8,6 +8,7 @@ import os
 import sqlite3
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -70,7 +71,12 @@ def serve(root: Path, port: int) -> None:
         print(f"The runs are on the server that MLFLOW_TRACKING_URI names. Open {uri}")
         return
     if _embedded():
-        sync(root)
+        try:
+            sync(root)
+        except InputError as error:
+            if not (root / "mlflow.db").exists():
+                raise
+            warnings.warn(str(error), stacklevel=1)
     print("Open one of these once the server has started. Ctrl-C stops it.")
     with _explained():
         for experiment in _client(root).search_experiments(filter_string="name != 'Default'"):
