@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import os
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -31,7 +32,9 @@ def main(arguments: list[str]) -> int:
     inspecting = any(argument.startswith("-") for argument in overrides)  # Such as Hydra's --cfg job.
     specs = [] if inspecting else _expand(overrides, multirun)
     sys.argv = ["zoco run", *(["--multirun"] if multirun else []), *overrides]
-    hydra.main(config_path=None, config_name="config", version_base="1.3")(_task)()
+    os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises, where it would print a traceback and exit.
+    with config.one_line_errors():
+        hydra.main(config_path=None, config_name="config", version_base="1.3")(_task)()
     if inspecting:
         return 0
     paths = [path_of(spec) for spec in specs]

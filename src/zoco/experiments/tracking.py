@@ -225,7 +225,7 @@ def _client(root: Path) -> "MlflowClient":
     from mlflow import MlflowClient
 
     for name in ("mlflow", "alembic", "urllib3"):
-        logging.getLogger(name).setLevel(logging.ERROR)
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # Failures are raised, and explained once.
     if _embedded():
         store = root.resolve() / "mlflow.db"
         if not store.exists():  # Built aside, since a store killed in its first migration cannot be opened.
