@@ -85,6 +85,20 @@ def test_reference_values_are_those_of_hock_and_schittkowski(name, published):
     assert make(HockSchittkowski(name)).optimum().f == pytest.approx(published, abs=1e-6)
 
 
+@pytest.mark.parametrize("name", ["HS99", "HS99EXP"])
+def test_constraints_of_size_a_million_still_get_a_reference(name):
+    problem = make(HockSchittkowski(name))
+    best = problem.optimum()
+    found = zoco.minimize(
+        lambda x: (problem.evaluate(x[None, :])[0, 0], [], problem.evaluate(x[None, :])[0, 1:]),
+        best.x,
+        bounds=problem.domain,
+        options={"restarts": 0},
+    )
+    assert abs(problem.evaluate(best.x[None, :])[0, 1:]).max() <= 1e-6
+    assert found.fun == pytest.approx(best.f, rel=1e-8)
+
+
 @pytest.mark.parametrize("family", [Classifier(), Controller()])
 def test_the_applications_constraints_bind(family):
     problem = make(family)

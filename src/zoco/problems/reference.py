@@ -5,15 +5,15 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import Bounds, least_squares, minimize
 
 from zoco._arrays import Floats, largest
 from zoco._checks import InputError
 from zoco._incumbent import violations
-from zoco._sets import Box
+from zoco._sets import Box, FreeVariables
 from zoco.problems.base import Instance, Optimum
 
-FEASIBLE = 1e-9
+FEASIBLE, LOOSE = 1e-9, 1e-6
 STARTS = 12
 
 
@@ -25,7 +25,8 @@ def multistart(instance: Instance) -> Optimum:
     far = rng.uniform(low, high, (STARTS // 2, x0.size))
     near = box.project(x0 + reach / 4 * rng.standard_normal(far.shape))
     rough = [
-        local_search(instance, x, scaled=i % 2 == 0, rough=True) for i, x in enumerate([x0, *near, *far])
+        local_search(instance, x, scaled=i % 2 == 0, limit=LOOSE, rough=True)
+        for i, x in enumerate([x0, *near, *far])
     ]
     best = local_search(instance, x0, scaled=False)
     for candidate in sorted(rough, key=lambda optimum: optimum.f)[:3]:
@@ -34,15 +35,19 @@ def multistart(instance: Instance) -> Optimum:
             best = min(best, *polished, key=lambda optimum: optimum.f)
             if best.f <= candidate.f + 1e-3 * max(1.0, abs(candidate.f)):
                 break
+    if not np.isfinite(best.f):  # Large constraints: SLSQP needs a feasible start, and rounding more room.
+        best = local_search(instance, _least_violating(instance), scaled=True, limit=LOOSE)
     if not np.isfinite(best.f):
         raise InputError("no feasible point was found to score against; give the problem an optimum() method")
     return best
 
 
-def local_search(instance: Instance, start: Floats, *, scaled: bool, rough: bool = False) -> Optimum:
+def local_search(
+    instance: Instance, start: Floats, *, scaled: bool, limit: float = FEASIBLE, rough: bool = False
+) -> Optimum:
     """Run SLSQP once. If `scaled`, variables have the size of the start and gradients norm 1 there.
 
-    A `rough` search ends sooner and accepts a larger violation, so its result only serves as a start.
+    A point counts if its violation is within `limit`. A `rough` search ends sooner, to serve as a start.
     """
     box, equality = _box(instance), instance.equality
     size = np.where(start == 0, 1.0, np.abs(start)) if scaled else np.ones_like(start)
@@ -55,7 +60,7 @@ def local_search(instance: Instance, start: Floats, *, scaled: bool, rough: bool
     def values(key: bytes) -> Floats:
         nonlocal best
         row = instance.evaluate(point(key)[None, :])[0]
-        if row[0] < best.f and largest(violations(row, equality)) <= (1e-6 if rough else FEASIBLE):
+        if row[0] < best.f and largest(violations(row, equality)) <= limit:
             best = Optimum(point(key), float(row[0]), False)
         return row
 
@@ -86,6 +91,23 @@ def local_search(instance: Instance, start: Floats, *, scaled: bool, rough: bool
             **part(0, 1.0),
         )
     return best
+
+
+def _least_violating(instance: Instance) -> Floats:
+    free = FreeVariables(_box(instance), instance.x0)
+
+    def excess(u: Floats) -> Floats:
+        h = instance.evaluate(free.expand(u[None, :]))[0, 1:]
+        return np.where(instance.equality, h, np.maximum(h, 0.0))
+
+    def slopes(u: Floats) -> Floats:
+        counted = instance.equality | (excess(u) > 0)
+        return counted[:, None] * free.select(instance.jacobian(free.expand(u))[1:])
+
+    start, bounds = free.select(instance.x0), (free.domain.lower, free.domain.upper)
+    if not (start.size and instance.equality.size and np.isfinite(excess(start)).all()):
+        return instance.x0
+    return free.expand(least_squares(excess, start, slopes, bounds, x_scale="jac", max_nfev=200).x)
 
 
 def _box(instance: Instance) -> Box:
