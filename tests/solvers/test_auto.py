@@ -165,6 +165,21 @@ def test_noise_is_detected_and_averaged_out(family):
     assert "noisy" in result.message
 
 
+@pytest.mark.parametrize("seed", range(106, 112))
+def test_a_long_average_is_not_thrown_off_by_a_chance_change_of_gradient(seed):
+    instance, rng = QCQP().instance(20, np.random.default_rng(seed)), np.random.default_rng(seed)
+    result = zoco.minimize(
+        lambda points: tuple(rng.normal(instance.evaluate(points), 1e-2).T),
+        instance.x0,
+        bounds=instance.domain,
+        max_evals=20_000,
+        vectorized=True,
+        seed=seed,
+    )
+    f, h = instance.evaluate(result.x[None, :])[0]
+    assert abs(f - instance.optimum().f) + max(h, 0) < 4e-3
+
+
 def test_a_stated_noise_level_is_used():
     rng = np.random.default_rng(0)
     result = zoco.minimize(lambda x: bowl(x) + rng.normal(0, 1e-3), [0, 0], constraints=disk, noise=[1e-3, 0])

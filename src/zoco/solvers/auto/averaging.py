@@ -16,6 +16,7 @@ PRECISION = 1e-6
 """The share of max(1, |f|) below which noise is not worth averaging, unless `tol` says otherwise."""
 
 _BLOCK = 256
+_MARGIN = 8.0  # Over hundreds of short steps, noise alone passes the usual one and spoils the metric.
 
 
 def worthwhile(state: State, status: Status) -> bool:
@@ -54,7 +55,7 @@ def average(state: State) -> Generator[Floats | Iterate, Floats, Status]:
         state.values = samples.mean(axis=0)
         error = state.noise / len(samples) ** 0.5
         yield from state.differentiate()
-        if state.learn(*anchor):
+        if state.learn(*anchor, _MARGIN):
             anchor = (state.x, state.derivatives)
         fresh = state.derivatives.gradient
         slope = fresh[0] + multipliers @ (fresh[1:] - jacobian)

@@ -116,14 +116,14 @@ class State:
         other.memory = Memory(other._first_curvature())
         return other
 
-    def learn(self, x: Floats, old: Derivatives) -> bool:
-        """Remember how the gradients changed since `x`, if that stands clear of their errors."""
+    def learn(self, x: Floats, old: Derivatives, margin: float = 3.0) -> bool:
+        """Remember how the gradients changed since `x`, if that is `margin` times their errors."""
         new = self.derivatives
         step, change = self.x - x, new.gradient - old.gradient
         blur = norm(self.weights * self.noise) * norm(self.units / new.steps)
         clear = (
             largest(step / new.steps) > 10
-            or norm(np.append(1.0, self._fitted) @ change * self.units) > 3 * blur
+            or norm(np.append(1.0, self._fitted) @ change * self.units) > margin * blur
         )
         if not clear or not step.any() or (old.blind | new.blind).any():
             return False
