@@ -65,3 +65,22 @@ def test_a_peers_crash_or_time_out_is_recorded_with_what_it_had_done(spec, fault
     summary = Run(made, made.instance(), HS21).finish().summary
     assert (summary["status"], summary["queries"]) == (status, 2)
     assert message in summary["message"]
+
+
+@dataclass(frozen=True)
+class Busy(Peer):
+    package = "math"
+
+    def solve(self, line):
+        for i in range(1, 201):
+            until = time.thread_time() + 1e-4
+            while time.thread_time() < until:
+                pass
+            line.values(line.x0 + i * 1e-3)
+        return False, ""
+
+
+def test_a_peers_short_spells_of_work_are_all_counted_under_a_time_limit(spec):
+    made = spec(*BENCHMARK, "problem.case=HS21", "method=slsqp", "stop.time_limit=60")
+    made = replace(made, method=Part("busy", "", f"{__name__}:Busy", {}))
+    assert Run(made, made.instance(), HS21).finish().summary["solver_seconds"] >= 200 * 1e-4

@@ -28,7 +28,8 @@ class Line:
         self.x0, self.box, self.equality, self.max_evals = task.x0, task.domain, task.equality, task.max_evals
         self.seed = int(task.rng.integers(1, 2**20))
         self._pipe, self._known = pipe, {task.x0.tobytes(): task.values}
-        self._seconds, self._resumed = 0.0, time.process_time()
+        # Not process_time, which only counts whole ticks while the time limit's timer is set.
+        self._seconds, self._resumed = 0.0, time.thread_time()
 
     def batch(self, points: Any) -> Floats:
         """Return the values of points that could be evaluated side by side."""
@@ -50,10 +51,10 @@ class Line:
 
     def send(self, kind: str, content: Any) -> Any:
         """Talk to the parent, off the solver's clock."""
-        self._seconds += time.process_time() - self._resumed
+        self._seconds += time.thread_time() - self._resumed
         self._pipe.send((kind, content, self._seconds))
         answer = self._pipe.recv() if kind == "points" else None
-        self._resumed = time.process_time()
+        self._resumed = time.thread_time()
         return answer
 
 
