@@ -24,11 +24,11 @@ grids:
   scaled: {<<: *subset, label: badly scaled, overrides: [variant=scaled]}
   failing: {<<: *subset, label: failing, overrides: [variant=failing]}
   applications: {kind: benchmark, problems: [classifier, controller]}
-  qcqp: {kind: benchmark, label: QCQP, problems: [qcqp], overrides: [stop.time_limit=120]}
+  qcqp: {kind: benchmark, label: large, problems: [qcqp], overrides: [stop.time_limit=120]}
 
   qcqp-long:
     kind: benchmark
-    label: QCQP, long budget
+    label: long budget
     problems: [qcqp]
     methods: [auto, slsqp]
     dims: [50, 200]

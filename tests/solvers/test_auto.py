@@ -180,6 +180,14 @@ def test_a_long_average_is_not_thrown_off_by_a_chance_change_of_gradient(seed):
     assert abs(f - instance.optimum().f) + max(h, 0) < 4e-3
 
 
+@pytest.mark.parametrize("unit", [1e-8, 1e-4, 1e-2, 1.0])
+def test_feasibility_does_not_depend_on_a_constraints_unit(unit):
+    result = zoco.minimize(bowl, [0, 0], constraints=lambda x: unit * disk(x))
+    assert result.success
+    assert 1e-9 <= result.ctol[0] / unit <= 1e-7
+    assert disk(result.x) <= 1e-7
+
+
 def test_a_stated_noise_level_is_used():
     rng = np.random.default_rng(0)
     result = zoco.minimize(lambda x: bowl(x) + rng.normal(0, 1e-3), [0, 0], constraints=disk, noise=[1e-3, 0])

@@ -37,7 +37,7 @@ def sets(runs: Frame) -> Iterator[tuple[str, Frame]]:
         if rows["named"].all():
             yield group, rows
         else:
-            for (problem, n), cell in rows.groupby(["problem", "n"], sort=False):
+            for (problem, n), cell in rows.groupby(["problem_label", "n"], sort=False):
                 yield f"{group}: {problem}, n = {n}", cell
 
 

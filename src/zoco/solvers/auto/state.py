@@ -18,6 +18,7 @@ FORWARD, CENTRAL, FOURTH_ORDER = 1, 2, 4
 """Differences, by their probes to a variable."""
 
 _RECENT = 200
+_NEGLIGIBLE_VIOLATION = 1e-8  # As a share of the constraint's size, so that its units do not matter.
 
 
 class State:
@@ -178,9 +179,7 @@ class State:
     def _publish(self) -> None:
         """Tell the driver of the noise, and what violation is negligible for each constraint."""
         size = np.maximum(np.abs(self.task.values), self.spread)[1:]
-        tolerance = DEFAULT_CTOL * np.where(
-            size > 0, np.minimum(1.0, size * np.maximum(1.0, 100 * size)), 1.0
-        )
+        tolerance = np.where(size > 0, np.minimum(DEFAULT_CTOL, _NEGLIGIBLE_VIOLATION * size), DEFAULT_CTOL)
         self.task.best.adapt_tolerance(np.maximum(tolerance, 3 * self._noise[1:] * self.noisy))
         if self.noisy:
             self.task.noise = self._noise
