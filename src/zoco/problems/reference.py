@@ -94,7 +94,8 @@ def local_search(
 
 
 def _least_violating(instance: Instance) -> Floats:
-    free = FreeVariables(_box(instance), instance.x0)
+    box = _box(instance)
+    free = FreeVariables(box, instance.x0)
 
     def excess(u: Floats) -> Floats:
         h = instance.evaluate(free.expand(u[None, :]))[0, 1:]
@@ -104,7 +105,7 @@ def _least_violating(instance: Instance) -> Floats:
         counted = instance.equality | (excess(u) > 0)
         return counted[:, None] * free.select(instance.jacobian(free.expand(u))[1:])
 
-    start, bounds = free.select(instance.x0), (free.domain.lower, free.domain.upper)
+    start, bounds = free.select(instance.x0), (free.select(box.lower), free.select(box.upper))
     if not (start.size and instance.equality.size and np.isfinite(excess(start)).all()):
         return instance.x0
     return free.expand(least_squares(excess, start, slopes, bounds, x_scale="jac", max_nfev=200).x)
