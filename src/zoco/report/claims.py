@@ -29,8 +29,8 @@ RULES = {
         "reaches the target."
     ),
     "Comparisons": (
-        "For each baseline and n, we take the geometric mean over trials of the baseline's cost over ZO- "
-        "SPLM's on the same instance, with a 95% interval widened for the number of comparisons. A trial "
+        "For each baseline and n, we take the geometric mean over trials of the baseline's cost over "
+        "ZO-SPLM's on the same instance, with a 95% interval widened for the number of comparisons. A trial "
         f"that missed ε is charged its cap. An interval above {LEAD} supports the claim, and one below "
         f"{LEAD} speaks against it. For growth with n, the ratio at the largest n is divided by that at "
         "the smallest."

@@ -54,15 +54,16 @@ def _cells(data: Data) -> list[tuple[str, Frame]]:
     runs = data.runs("figure1")
     runs, several = runs[runs["seed"] == runs["seed"].iloc[0]], runs["problem"].nunique() > 1
     return [
-        (f"{plain(problem)}, n = {n}" if several else f"n = {n}", cell)
+        ((f"{plain(problem)}, n = {n}" if several else f"n = {n}") + _mishaps(cell), cell)
         for (problem, n), cell in runs.groupby(["problem_label", "n"], sort=False)
     ]
+
+
+def _mishaps(runs: Frame) -> str:
+    ended = runs[~runs["status"].isin(["capped", "reached"])]
+    return "".join(f"\n({plain(run.label)}: {run.status})" for run in ended.itertuples())
 
 
 def _curve(axes: Any, run: Any, x: str, y: str) -> None:
     style = look(run.method) | {"marker": None}
     axes.plot(run.trace.get(x, []), run.trace.get(y, []), **style, label=plain(run.label))
-    if run.status not in ("capped", "reached"):
-        axes.text(
-            0.03, 0.5 - 0.1 * len(axes.texts), f"{plain(run.label)}: {run.status}", transform=axes.transAxes
-        )
