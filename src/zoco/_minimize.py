@@ -64,7 +64,7 @@ def minimize(
         tol: For "auto", the decrease in f, relative to max(1, |f|), that may be left; 1e-8 by default.
             For the others, the estimated KKT residual at which to stop; 1e-4 by default.
         ctol: The violation that still counts as feasible; 1e-6 by default. "auto" tightens that to
-            1e-8 of a constraint's size at the start, if less, and widens it for a noisy one.
+            1e-8 of a constraint's size at the start, if less, and widens it for noise or rounding.
         noise: The standard deviation of the values: one number, or f's and then each constraint's.
             "auto" measures it if it is not given.
         catch: Exceptions that mark a failed point. Any other surfaces, with the result so far as its

@@ -188,6 +188,28 @@ def test_feasibility_does_not_depend_on_a_constraints_unit(unit):
     assert disk(result.x) <= 1e-7
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("start", "scale"), [(1e-6, 1), (1e-3, 1e3), (1e-3, 1e6)])
+def test_an_equality_is_met_to_rounding_far_from_a_tiny_start(start, scale, seed):
+    rng = np.random.default_rng(seed)
+    target, normal = rng.uniform(1, 2, 4), rng.standard_normal(4)
+    result = zoco.minimize(
+        lambda x: np.sum((x / scale - target) ** 2),
+        start * rng.uniform(0.5, 1, 4),
+        constraints={"type": "eq", "fun": lambda x: normal @ x},
+    )
+    assert result.success
+    assert result.fun == pytest.approx((normal @ target) ** 2 / (normal @ normal), abs=1e-7)
+    assert result.maxcv <= 1e-12 * scale
+
+
+def test_a_stall_far_from_a_tiny_start_is_not_called_unbounded():
+    result = zoco.minimize(
+        lambda x: np.abs(x / 1e6 - [1, 2]).max(), [1e-3, 2e-3], constraints=lambda x: x[1] - 1.5 * x[0]
+    )
+    assert result.status is not zoco.Status.UNBOUNDED
+
+
 def test_a_stated_noise_level_is_used():
     rng = np.random.default_rng(0)
     result = zoco.minimize(lambda x: bowl(x) + rng.normal(0, 1e-3), [0, 0], constraints=disk, noise=[1e-3, 0])

@@ -88,6 +88,8 @@ def descend(state: State, rival: Ending | None = None) -> Generator[Floats | Ite
         idle, state.walls = 0, state.box
         if behind:
             return None
+        if state.allow_for_rounding():
+            continue
         if state.probes == FORWARD or state.suspects_noise:
             violated.clear()
             yield from state.sharpen(stalled=status is None)

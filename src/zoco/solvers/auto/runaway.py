@@ -16,9 +16,10 @@ _STEPS = 60
 
 def ran_away(state: State, *, stalled: bool = False) -> bool:
     """Say whether f or x has left all scale behind. Far out, rounding can stall an endless fall sooner."""
-    fallen = state.task.values[0] - state.values[0]
+    first = state.task.values[0]
     far = largest(state.x / state.calibration.lengths) > 1e12
-    return far or fallen > (1e7 if stalled else 1e20) * state.spread[0] > 0
+    scale = max(state.spread[0], 1e-4 * abs(first))
+    return far or first - state.values[0] > (1e7 if stalled else 1e20) * scale > 0
 
 
 def judge(state: State) -> Asks[Status]:

@@ -160,7 +160,8 @@ class State:
         """Change to central differences. After a stall or a slope of exactly zero, measure the noise."""
         self.probes, flat = CENTRAL, self.derivatives.gradient == 0
         if stalled or flat[0].any() or flat.all(axis=1).any():
-            self.suspects_noise, sizes = False, np.maximum(np.abs(self.values), self.spread)
+            self.suspects_noise = False
+            sizes = np.max([np.abs(self.values), self.spread, self._terms()], axis=0)
             if self.task.noise is None:
                 self._noise = yield from measure_noise(
                     self.x, self.values, self.lengths, sizes, self.box, self.task.rng
@@ -171,6 +172,21 @@ class State:
                 self._publish()
         yield from self.differentiate()
 
+    def allow_for_rounding(self) -> bool:
+        """Widen a default tolerance that rounding has outgrown, far from the start. Say whether it did."""
+        before = self.task.best.tolerance
+        rounding = np.minimum(DEFAULT_CTOL, NEGLIGIBLE * self._terms()[1:])
+        self._tolerate(np.where(rounding > 10 * before, rounding, before))
+        return bool((self.task.best.tolerance > before).any())
+
+    def _tolerate(self, tolerance: Floats) -> None:
+        self.task.best.adapt_tolerance(tolerance)
+        self.task.best.offer(self.x[None, :], self.values[None, :])  # It may only now count as feasible.
+
+    def _terms(self) -> Floats:
+        """Return the size of the terms that each function sums, which sets its rounding error."""
+        return np.abs(self.derivatives.gradient) @ np.abs(self.x)
+
     def _note_shape(self, missed: Floats, reach: Floats) -> None:
         """A convex problem's functions never fall below their tangents, and its equalities are linear."""
         below = np.where(np.append(False, self.task.equality), np.abs(missed), -missed)
@@ -180,7 +196,7 @@ class State:
         """Tell the driver of the noise, and what violation is negligible for each constraint."""
         size = np.maximum(np.abs(self.task.values), self.spread)[1:]
         tolerance = np.where(size > 0, np.minimum(DEFAULT_CTOL, _NEGLIGIBLE_VIOLATION * size), DEFAULT_CTOL)
-        self.task.best.adapt_tolerance(np.maximum(tolerance, 3 * self._noise[1:] * self.noisy))
+        self._tolerate(np.maximum(tolerance, 3 * self._noise[1:] * self.noisy))
         if self.noisy:
             self.task.noise = self._noise
             self.task.best.trusted &= not self.calibration.noisy
