@@ -210,6 +210,17 @@ def test_a_stall_far_from_a_tiny_start_is_not_called_unbounded():
     assert result.status is not zoco.Status.UNBOUNDED
 
 
+def test_rounding_that_is_found_late_is_not_taken_for_infeasibility():
+    problem = planted(34, n=6, active=3)
+    result = zoco.minimize(
+        lambda x: np.float32(problem.f(x)),
+        problem.x0,
+        constraints=lambda x: np.float32(problem.h(x)),
+        seed=34,
+    )
+    np.testing.assert_allclose(result.x, problem.solution, atol=1e-2)
+
+
 def test_a_stated_noise_level_is_used():
     rng = np.random.default_rng(0)
     result = zoco.minimize(lambda x: bowl(x) + rng.normal(0, 1e-3), [0, 0], constraints=disk, noise=[1e-3, 0])

@@ -169,6 +169,7 @@ class State:
             if (share := largest(self._noise / np.maximum(sizes, 1e-300))) > NEGLIGIBLE:
                 self.noisy, self._radii = True, min(share, 1e-3) ** (1 / 3) * self.lengths
                 self.memory.clear()
+                self.radius = max(self.radius, 0.3)  # It shrank on slopes that were mostly noise.
                 self._publish()
         yield from self.differentiate()
 
