@@ -210,13 +210,21 @@ def test_a_stall_far_from_a_tiny_start_is_not_called_unbounded():
     assert result.status is not zoco.Status.UNBOUNDED
 
 
-def test_rounding_that_is_found_late_is_not_taken_for_infeasibility():
-    problem = planted(34, n=6, active=3)
+@pytest.mark.parametrize(
+    ("seed", "n", "active"),
+    [
+        pytest.param(34, 6, 3, id="rounding found late"),
+        pytest.param(79, 6, 3, id="x[1] starts small"),
+        pytest.param(168, 4, 2, id="x[2] starts small"),
+    ],
+)
+def test_a_feasible_problem_in_single_precision_is_not_called_infeasible(seed, n, active):
+    problem = planted(seed, n, active)
     result = zoco.minimize(
         lambda x: np.float32(problem.f(x)),
         problem.x0,
         constraints=lambda x: np.float32(problem.h(x)),
-        seed=34,
+        seed=seed,
     )
     np.testing.assert_allclose(result.x, problem.solution, atol=1e-2)
 

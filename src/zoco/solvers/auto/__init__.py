@@ -3,6 +3,7 @@
 calibration   the first look: noise, and the scale of each variable
 descent       the main loop, from state, subproblem (with metric and quadratic), search and verdict
 walls         the edge of the region where the functions are defined
+cramp         the test for a variable too short to reach feasibility
 runaway       the test for an unbounded problem
 averaging     the end game under noise
 restarts      further descents where the problem is seen to be nonconvex

@@ -11,7 +11,7 @@ from zoco._arrays import Floats, largest, norm
 from zoco._incumbent import violations
 from zoco._protocol import Asks, Iterate
 from zoco._status import Status
-from zoco.solvers.auto import runaway
+from zoco.solvers.auto import cramp, runaway
 from zoco.solvers.auto.search import Search, Trial
 from zoco.solvers.auto.state import FORWARD, State
 from zoco.solvers.auto.verdict import allowance, size, verdict
@@ -20,6 +20,7 @@ from zoco.solvers.auto.walls import find_walls
 _PATIENCE = 4
 _MISJUDGED = 5  # Steps of quite the wrong length, after which the units are measured again.
 _CHASE = 40  # Iterations that a further descent gets to overtake the best one.
+_STRETCHES = 3
 _WINDOW = 8  # Inconsistent subproblems in a row, over which the violation must fall by 1%.
 
 
@@ -48,6 +49,7 @@ def descend(state: State, rival: Ending | None = None) -> Generator[Floats | Ite
     nears the rival's point, or slows down, without having beaten it.
     """
     idle, misjudged, refreshed, violated = 0, 0, False, deque[float](maxlen=_WINDOW)
+    stretches = 0
     for iteration in itertools.count():
         model, step = state.propose()
         behind = rival is not None and not rival.beaten_by(state.values)
@@ -93,6 +95,9 @@ def descend(state: State, rival: Ending | None = None) -> Generator[Floats | Ite
         if state.probes == FORWARD or state.suspects_noise:
             violated.clear()
             yield from state.sharpen(stalled=status is None)
+        elif step.relaxed and stretches < _STRETCHES and cramp.stretch(state):
+            stretches, state.radius = stretches + 1, 1.0
+            violated.clear()
         elif not refreshed and not crawling:
             refreshed, state.radius = True, max(state.radius, 1e-2)
             state.memory.clear()

@@ -153,7 +153,10 @@ class State:
             np.inf, self.sizes
         )
         units = balanced(weights @ clear_curvature(found, self.values, self.lengths, self.noise), self.units)
-        self.calibration = replace(self.calibration, units=units)
+        self.adopt(replace(self.calibration, units=units))
+
+    def adopt(self, calibration: Calibration) -> None:
+        self.calibration = calibration
         self._rescale()
 
     def sharpen(self, *, stalled: bool) -> Asks[None]:
