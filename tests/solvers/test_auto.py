@@ -229,6 +229,16 @@ def test_a_feasible_problem_in_single_precision_is_not_called_infeasible(seed, n
     np.testing.assert_allclose(result.x, problem.solution, atol=1e-2)
 
 
+@pytest.mark.parametrize("start", [1, 1e-3, 1e-7])
+@pytest.mark.parametrize(("in_f", "in_h"), [(1e-3, 1e-3), (1e-3, 1e-8), (1e-3, 0), (0, 1e-3)])
+def test_noise_of_any_mix_is_overcome_from_a_start_of_any_size(start, in_f, in_h):
+    rng = np.random.default_rng(0)
+    result = zoco.minimize(
+        lambda x: (rng.normal(bowl(x), in_f), rng.normal(disk(x), in_h)), [start, 0.5], max_evals=2000
+    )
+    np.testing.assert_allclose(result.x, DISK_SOLUTION, atol=2e-2)
+
+
 def test_a_stated_noise_level_is_used():
     rng = np.random.default_rng(0)
     result = zoco.minimize(lambda x: bowl(x) + rng.normal(0, 1e-3), [0, 0], constraints=disk, noise=[1e-3, 0])

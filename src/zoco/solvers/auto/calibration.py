@@ -42,7 +42,7 @@ def calibrate(task: Task, box: Box) -> Asks[Calibration]:
             )
     noisy = bool((noise > _FAINT * sizes).any())
     if noisy:
-        found = yield from _clear_the_noise(x, values, found, noise, box)
+        found = yield from _clear_the_noise(x, values, found, _levelled(noise, values, found, guess), box)
         lengths = np.minimum(np.maximum(guess, 4 * found.steps), width)
     else:
         found, lengths = yield from _find_lengths(x, values, found, guess, noise, box)
@@ -103,6 +103,18 @@ def _find_lengths(
     return merged(found, first, idle), np.where(idle, guess, lengths)
 
 
+def _levelled(noise: Floats, values: Floats, found: Derivatives, lengths: Floats) -> Floats:
+    """Raise each noise level, as a share of its function's size, to near the largest.
+
+    Otherwise the cleanest function would set radii at which the others show only noise.
+    """
+    slope = np.abs(found.gradient)
+    slope = np.where(slope * found.steps > 5 * noise[:, None], slope, 0.0)
+    change = slope * lengths + clear_curvature(found, values, lengths, noise) * lengths**2 / 2
+    sizes = np.max([np.abs(values), change.max(axis=1), 1e3 * noise], axis=0)
+    return np.maximum(noise, 0.1 * np.max(noise / np.maximum(sizes, 1e-300)) * sizes)
+
+
 def _clear_the_noise(
     x: Floats, values: Floats, found: Derivatives, noise: Floats, box: Box
 ) -> Asks[Derivatives]:
@@ -110,9 +122,11 @@ def _clear_the_noise(
     weights = np.where(noise > 0, 1 / noise, 0.0)
     for _ in range(2 * _ROUNDS):
         factors = np.clip(radius_factors(found, noise, weights), 0.1, 4)
-        steep = (weights[:, None] * np.abs(found.gradient)).max(axis=0) * found.steps > 3e3
+        rise = (weights[:, None] * np.abs(found.gradient)).max(axis=0) * found.steps
+        # A radius that shows nothing, and is less than a start of zero would get, may be decades too small.
+        factors = np.where((factors > 1.5) & (rise < 5) & (found.steps < _REACH), 20.0, factors)
         room = 8 * found.steps < box.upper - box.lower
-        axes = (factors < 0.3) | ((factors > 1.5) & ~steep & room)
+        axes = (factors < 0.3) | ((factors > 1.5) & (rise <= 3e3) & room)
         if not axes.any():
             break
         found = merged(

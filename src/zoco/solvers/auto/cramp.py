@@ -1,4 +1,4 @@
-"""Telling an infeasible problem from one whose way to feasibility is long in a variable that started small."""
+"""Telling an infeasible problem from one in which a variable that started small has far to go."""
 
 from dataclasses import replace
 
