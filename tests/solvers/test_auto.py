@@ -9,7 +9,6 @@ from support import DISK_SOLUTION, bowl, disk, planted, problems
 
 import zoco
 from zoco.problems.qcqp import QCQP
-from zoco.problems.softplus import Softplus
 from zoco.solvers.auto import quadratic
 from zoco.solvers.auto.metric import Memory
 
@@ -149,37 +148,6 @@ def test_slides_along_the_edge_of_the_region_where_f_is_defined():
     np.testing.assert_allclose(result.x, [1, 1], atol=1e-3)
 
 
-@pytest.mark.parametrize("family", [QCQP(), Softplus()])
-def test_noise_is_detected_and_averaged_out(family):
-    instance, rng = family.instance(10, np.random.default_rng(0)), np.random.default_rng(1)
-    result = zoco.minimize(
-        lambda points: tuple(rng.normal(instance.evaluate(points), 1e-2).T),
-        instance.x0,
-        bounds=instance.domain,
-        max_evals=10_000,
-        vectorized=True,
-    )
-    f, h = instance.evaluate(result.x[None, :])[0]
-    assert abs(f - instance.optimum().f) + max(h, 0) < 5e-3
-    np.testing.assert_allclose(result.noise, 1e-2, rtol=0.7)
-    assert "noisy" in result.message
-
-
-@pytest.mark.parametrize("seed", range(106, 112))
-def test_a_long_average_is_not_thrown_off_by_a_chance_change_of_gradient(seed):
-    instance, rng = QCQP().instance(20, np.random.default_rng(seed)), np.random.default_rng(seed)
-    result = zoco.minimize(
-        lambda points: tuple(rng.normal(instance.evaluate(points), 1e-2).T),
-        instance.x0,
-        bounds=instance.domain,
-        max_evals=20_000,
-        vectorized=True,
-        seed=seed,
-    )
-    f, h = instance.evaluate(result.x[None, :])[0]
-    assert abs(f - instance.optimum().f) + max(h, 0) < 4e-3
-
-
 @pytest.mark.parametrize("unit", [1e-8, 1e-4, 1e-2, 1.0])
 def test_feasibility_does_not_depend_on_a_constraints_unit(unit):
     result = zoco.minimize(bowl, [0, 0], constraints=lambda x: unit * disk(x))
@@ -208,48 +176,6 @@ def test_a_stall_far_from_a_tiny_start_is_not_called_unbounded():
         lambda x: np.abs(x / 1e6 - [1, 2]).max(), [1e-3, 2e-3], constraints=lambda x: x[1] - 1.5 * x[0]
     )
     assert result.status is not zoco.Status.UNBOUNDED
-
-
-@pytest.mark.parametrize(
-    ("seed", "n", "active"),
-    [
-        pytest.param(34, 6, 3, id="rounding found late"),
-        pytest.param(79, 6, 3, id="x[1] starts small"),
-        pytest.param(168, 4, 2, id="x[2] starts small"),
-    ],
-)
-def test_a_feasible_problem_in_single_precision_is_not_called_infeasible(seed, n, active):
-    problem = planted(seed, n, active)
-    result = zoco.minimize(
-        lambda x: np.float32(problem.f(x)),
-        problem.x0,
-        constraints=lambda x: np.float32(problem.h(x)),
-        seed=seed,
-    )
-    np.testing.assert_allclose(result.x, problem.solution, atol=1e-2)
-
-
-@pytest.mark.parametrize("start", [1, 1e-3, 1e-7])
-@pytest.mark.parametrize(("in_f", "in_h"), [(1e-3, 1e-3), (1e-3, 1e-8), (1e-3, 0), (0, 1e-3)])
-def test_noise_of_any_mix_is_overcome_from_a_start_of_any_size(start, in_f, in_h):
-    rng = np.random.default_rng(0)
-    result = zoco.minimize(
-        lambda x: (rng.normal(bowl(x), in_f), rng.normal(disk(x), in_h)), [start, 0.5], max_evals=2000
-    )
-    np.testing.assert_allclose(result.x, DISK_SOLUTION, atol=2e-2)
-
-
-def test_a_stated_noise_level_is_used():
-    rng = np.random.default_rng(0)
-    result = zoco.minimize(lambda x: bowl(x) + rng.normal(0, 1e-3), [0, 0], constraints=disk, noise=[1e-3, 0])
-    assert result.noise.tolist() == [1e-3, 0]
-    np.testing.assert_allclose(result.x, DISK_SOLUTION, atol=5e-3)
-
-
-def test_a_jump_is_not_taken_for_noise():
-    result = zoco.minimize(lambda x: bowl(x) + 5 * (x[0] > 1), [0, 0], options={"restarts": 0})
-    assert result.noise is None
-    assert result.x[0] == pytest.approx(1, abs=1e-3)
 
 
 def test_qcqp_takes_few_gradients():

@@ -108,9 +108,9 @@ def _levelled(noise: Floats, values: Floats, found: Derivatives, lengths: Floats
 
     Otherwise the cleanest function would set radii at which the others show only noise.
     """
-    slope = np.abs(found.gradient)
-    slope = np.where(slope * found.steps > 5 * noise[:, None], slope, 0.0)
-    change = slope * lengths + clear_curvature(found, values, lengths, noise) * lengths**2 / 2
+    slope, sure = np.abs(found.gradient), 10 * noise
+    slope = np.where(slope * found.steps > sure[:, None], slope, 0.0)
+    change = slope * lengths + clear_curvature(found, values, lengths, sure) * lengths**2 / 2
     sizes = np.max([np.abs(values), change.max(axis=1), 1e3 * noise], axis=0)
     return np.maximum(noise, 0.1 * np.max(noise / np.maximum(sizes, 1e-300)) * sizes)
 

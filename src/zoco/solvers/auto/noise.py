@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from zoco._arrays import EPS, Floats
+from zoco._arrays import EPS, Floats, Mask
 from zoco._protocol import Asks
 from zoco._sets import Box
 from zoco.solvers.auto.differences import Derivatives
@@ -14,6 +14,7 @@ NEGLIGIBLE = 1e-13
 """Noise below this share of a function's size is rounding, which the usual radii allow for."""
 
 _POINTS = 7
+_LONGEST = 5e-2
 
 
 def inward(x: Floats, lengths: Floats, box: Box, rng: np.random.Generator) -> Floats:
@@ -49,13 +50,19 @@ def _along_a_line(
 
     The idea is that of More and Wild (2011), "Estimating computational noise". Rounded output does not
     change along so short a line, so the line grows while any function takes few distinct values on it.
+    The longest could cross a kink, so it counts only for values that have few digits, as printed ones do.
     """
     noise, unsettled = np.zeros_like(values), np.ones(values.size, dtype=bool)
-    for reach in (1e-5, 1e-3):
+    for reach in (1e-5, 1e-3, _LONGEST):
+        if reach == _LONGEST and not (unsettled & _printed(values)).any():
+            break
         t = (np.arange(_POINTS) + rng.uniform(0.2, 1.0, _POINTS)) / _POINTS
-        changes = (yield box.project(x + t[:, None] * inward(x, reach * lengths, box, rng))) - values
-        good = ~np.isnan(changes[:, 0])
-        t, changes = np.append(t[good], 0.0), np.vstack([changes[good], np.zeros_like(values)])
+        seen = yield box.project(x + t[:, None] * inward(x, reach * lengths, box, rng))
+        good = ~np.isnan(seen[:, 0])
+        t, seen = np.append(t[good], 0.0), np.vstack([seen[good], values])
+        changes = seen - values
+        if reach == _LONGEST:
+            unsettled &= _printed(seen).all(axis=0)
         if t.size < 5:
             continue
         powers = np.vander(t, 3)
@@ -67,6 +74,10 @@ def _along_a_line(
         if not unsettled.any():
             break
     return noise
+
+
+def _printed(values: Floats) -> Mask:
+    return np.vectorize(lambda value: float(f"{value:.8g}") == value)(values)
 
 
 def radius_factors(found: Derivatives, noise: Floats, weights: Floats) -> Floats:

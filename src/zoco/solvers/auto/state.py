@@ -161,7 +161,7 @@ class State:
 
     def sharpen(self, *, stalled: bool) -> Asks[None]:
         """Change to central differences. After a stall or a slope of exactly zero, measure the noise."""
-        self.probes, flat = CENTRAL, self.derivatives.gradient == 0
+        self.probes, flat, was_noisy = CENTRAL, self.derivatives.gradient == 0, self.noisy
         if stalled or flat[0].any() or flat.all(axis=1).any():
             self.suspects_noise = False
             sizes = np.max([np.abs(self.values), self.spread, self._terms()], axis=0)
@@ -171,10 +171,11 @@ class State:
                 )
             if (share := largest(self._noise / np.maximum(sizes, 1e-300))) > NEGLIGIBLE:
                 self.noisy, self._radii = True, min(share, 1e-3) ** (1 / 3) * self.lengths
-                self.memory.clear()
                 self.radius = max(self.radius, 0.3)  # It shrank on slopes that were mostly noise.
                 self._publish()
         yield from self.differentiate()
+        if self.noisy and not was_noisy:
+            self.memory = Memory(self._first_curvature())
 
     def allow_for_rounding(self) -> bool:
         """Widen a default tolerance that rounding has outgrown, far from the start. Say whether it did."""
@@ -231,6 +232,7 @@ class State:
 
     def _first_curvature(self) -> float:
         """Return the curvature measured, but at least one that keeps the first step within the lengths."""
-        measured = float(np.mean(np.abs(self.derivatives.curvature[0]) * self.units**2))
+        curvature = clear_curvature(self.derivatives, self.values, self.lengths, self._noise)[0]
+        measured = float(np.mean(curvature * self.units**2))
         slopes = self.derivatives.gradient[0] * self.units * np.minimum(1, self.units / self.lengths)
         return max(measured, largest(slopes)) or 1.0
