@@ -7,35 +7,33 @@ from zoco.problems.qcqp import QCQP
 from zoco.problems.softplus import Softplus
 
 
-@pytest.mark.parametrize("family", [QCQP(), Softplus()])
-def test_noise_is_detected_and_averaged_out(family):
-    instance, rng = family.instance(10, np.random.default_rng(0)), np.random.default_rng(1)
+def solve_in_noise(instance, rng, **settings):
+    """Return the result under noise of 1e-2, and its true error."""
     result = zoco.minimize(
         lambda points: tuple(rng.normal(instance.evaluate(points), 1e-2).T),
         instance.x0,
         bounds=instance.domain,
-        max_evals=10_000,
         vectorized=True,
+        **settings,
     )
     f, h = instance.evaluate(result.x[None, :])[0]
-    assert abs(f - instance.optimum().f) + max(h, 0) < 5e-3
+    return result, abs(f - instance.optimum().f) + max(h, 0)
+
+
+@pytest.mark.parametrize("family", [QCQP(), Softplus()])
+def test_noise_is_detected_and_averaged_out(family):
+    instance = family.instance(10, np.random.default_rng(0))
+    result, error = solve_in_noise(instance, np.random.default_rng(1), max_evals=10_000)
+    assert error < 5e-3
     np.testing.assert_allclose(result.noise, 1e-2, rtol=0.7)
     assert "noisy" in result.message
 
 
 @pytest.mark.parametrize("seed", range(106, 112))
 def test_a_long_average_is_not_thrown_off_by_a_chance_change_of_gradient(seed):
-    instance, rng = QCQP().instance(20, np.random.default_rng(seed)), np.random.default_rng(seed)
-    result = zoco.minimize(
-        lambda points: tuple(rng.normal(instance.evaluate(points), 1e-2).T),
-        instance.x0,
-        bounds=instance.domain,
-        max_evals=20_000,
-        vectorized=True,
-        seed=seed,
-    )
-    f, h = instance.evaluate(result.x[None, :])[0]
-    assert abs(f - instance.optimum().f) + max(h, 0) < 4e-3
+    instance = QCQP().instance(20, np.random.default_rng(seed))
+    _, error = solve_in_noise(instance, np.random.default_rng(seed), max_evals=20_000, seed=seed)
+    assert error < 4e-3
 
 
 @pytest.mark.parametrize(

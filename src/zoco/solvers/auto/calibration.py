@@ -1,6 +1,6 @@
 """The first look at a problem: its noise, and the scale of each variable."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -108,10 +108,13 @@ def _levelled(noise: Floats, values: Floats, found: Derivatives, lengths: Floats
 
     Otherwise the cleanest function would set radii at which the others show only noise.
     """
-    slope, sure = np.abs(found.gradient), 10 * noise
-    slope = np.where(slope * found.steps > sure[:, None], slope, 0.0)
-    change = slope * lengths + clear_curvature(found, values, lengths, sure) * lengths**2 / 2
-    sizes = np.max([np.abs(values), change.max(axis=1), 1e3 * noise], axis=0)
+    sure = 10 * noise
+    clear = replace(
+        found,
+        gradient=np.where(np.abs(found.gradient) * found.steps > sure[:, None], found.gradient, 0.0),
+        curvature=clear_curvature(found, values, lengths, sure),
+    )
+    sizes = np.max([np.abs(values), variation(clear, lengths).max(axis=1), 1e3 * noise], axis=0)
     return np.maximum(noise, 0.1 * np.max(noise / np.maximum(sizes, 1e-300)) * sizes)
 
 

@@ -13,14 +13,13 @@ def stretch(state: State) -> bool:
 
     Say whether there was one. The moves are Newton steps on half the sum of the squared violations.
     """
-    found, h, box = state.derivatives, state.values[1:], state.box
+    found, h = state.derivatives, state.values[1:]
     broken = state.task.equality | (h > 0)
     scale = broken / state.sizes
     excess, rows = h * scale, found.gradient[1:] * scale[:, None]
     bends = clear_curvature(found, state.values, state.lengths, state.noise)[1:] * scale[:, None]
     slope, curvature = excess @ rows, (rows**2).sum(axis=0) + np.abs(excess) @ bends
-    room = np.where(slope > 0, state.x - box.lower, box.upper - state.x)
-    moves = np.minimum(np.abs(slope) / np.maximum(curvature, 1e-300), room)
+    moves = np.minimum(np.abs(slope) / np.maximum(curvature, 1e-300), state.room(slope))
     cramped = (moves > 2 * state.lengths) & (np.abs(slope) * moves > 0.02 * (excess @ excess))
     if cramped.any():
         first = state.calibration

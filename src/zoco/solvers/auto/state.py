@@ -55,6 +55,10 @@ class State:
     def iterate(self) -> Iterate:
         return Iterate(self.x, self.values, self.multipliers)
 
+    def room(self, slope: Floats) -> Floats:
+        """Return how far each variable can go down `slope` before it meets a bound."""
+        return np.where(slope > 0, self.x - self.box.lower, self.box.upper - self.x)
+
     def point(self, d: Floats) -> Floats:
         """Return x moved by `d`, exactly on each bound that it reaches up to rounding."""
         move, box = d * self.units, self.box

@@ -41,7 +41,6 @@ def _stationary(state: State, model: Subproblem, step: Step) -> bool:
     if abs(model.gradient[0] @ step.d) + np.abs(y[1:] * state.values[1:]).sum() > allowed:
         return False
     slope = y @ found.gradient
-    room = np.where(slope > 0, state.x - state.box.lower, state.box.upper - state.x)
     horizon = state.lengths * (1 if state.probes == FORWARD else 30)
     curvature = np.maximum(2 * state.weights @ np.abs(found.curvature), size(state) / horizon**2)
-    return bool(((slope**2 <= allowed * curvature) | (np.abs(slope) * room <= allowed)).all())
+    return bool(((slope**2 <= allowed * curvature) | (np.abs(slope) * state.room(slope) <= allowed)).all())
