@@ -73,8 +73,8 @@ class Busy(Peer):
 
     def solve(self, line):
         for i in range(1, 201):
-            until = time.thread_time() + 1e-4
-            while time.thread_time() < until:
+            until = time.perf_counter() + 3e-4  # Reading a processor clock here would hide the fault.
+            while time.perf_counter() < until:
                 pass
             line.values(line.x0 + i * 1e-3)
         return False, ""
