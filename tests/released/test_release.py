@@ -1,9 +1,10 @@
-"""What users wrote against release 458db47, and what it stored for them, keeps working.
+"""What users wrote against a release, and what it stored for them, keeps working.
 
-The files under `458db47` are that release's own: its `conf`, and its output for the calls in `problems.py`.
+Each folder here holds a release's own files: its `conf`, and its output for the calls in `problems.py`.
 """
 
 import gzip
+import inspect
 import json
 import pickle
 import pkgutil
@@ -24,8 +25,13 @@ import zoco
 from zoco import extend, theory
 from zoco._cli import main
 
-STORED = Path(__file__).with_name("458db47")
+HERE = Path(__file__).parent
 pytestmark = pytest.mark.filterwarnings("ignore:the checkpoint")
+
+
+@pytest.fixture(params=["458db47", "4fa005b"])
+def stored(request):
+    return HERE / request.param
 
 
 def recorded(path):
@@ -33,9 +39,9 @@ def recorded(path):
 
 
 @pytest.mark.parametrize("name", CALLS)
-def test_a_checkpoint_resumes_and_no_point_is_paid_twice(tmp_path, name):
-    path, f = shutil.copy(STORED / f"checkpoints/{name}.jsonl", tmp_path), Spy(CALLS[name]["fun"])
-    before, unbroken = recorded(path), json.loads((STORED / "checkpoints/unbroken.json").read_text())[name]
+def test_a_checkpoint_resumes_and_no_point_is_paid_twice(stored, tmp_path, name):
+    path, f = shutil.copy(stored / f"checkpoints/{name}.jsonl", tmp_path), Spy(CALLS[name]["fun"])
+    before, unbroken = recorded(path), json.loads((stored / "checkpoints/unbroken.json").read_text())[name]
     result = zoco.minimize(**CALLS[name] | {"fun": f}, max_evals=3000, checkpoint=path)
     assert recorded(path)[:120] == before
     assert not {tuple(line["x"]) for line in before} & {tuple(x) for x in f.points}
@@ -44,8 +50,23 @@ def test_a_checkpoint_resumes_and_no_point_is_paid_twice(tmp_path, name):
     assert result.maxcv <= 1e-6
 
 
-def test_a_problem_file_resumes_from_its_checkpoint(tmp_path, monkeypatch):
-    folder = shutil.copytree(STORED / "solve", tmp_path / "solve")
+def test_a_checkpoint_that_was_resumed_elsewhere_resumes_again(tmp_path):
+    path, f = shutil.copy(HERE / "4fa005b/checkpoints/two-legs.jsonl", tmp_path), Spy(CALLS["auto"]["fun"])
+    before = recorded(path)
+    result = zoco.minimize(**CALLS["auto"] | {"fun": f}, max_evals=3000, checkpoint=path)
+    assert {line.get("leg", 0) for line in before} == {0, 1}
+    assert not {tuple(line["x"]) for line in before} & {tuple(x) for x in f.points}
+    assert (result.success, recorded(path)[: len(before)]) == (True, before)
+
+
+@pytest.mark.parametrize(("name", "arguments"), json.loads((HERE / "4fa005b/names.json").read_text()).items())
+def test_a_public_name_keeps_its_arguments_in_order(name, arguments):
+    found = pkgutil.resolve_name(name)
+    assert not arguments or [a for a in inspect.signature(found).parameters if a in arguments] == arguments
+
+
+def test_a_problem_file_resumes_from_its_checkpoint(stored, tmp_path, monkeypatch):
+    folder = shutil.copytree(stored / "solve", tmp_path / "solve")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
     old, before = json.loads((folder / "problem.result.json").read_text()), recorded(folder / "log.jsonl")
     problem = folder / "problem.yaml"
@@ -57,12 +78,12 @@ def test_a_problem_file_resumes_from_its_checkpoint(tmp_path, monkeypatch):
     assert len({tuple(line["x"]) for line in after}) == len(after) == new["nfev"]
 
 
-def test_a_pickled_result_opens():
-    result = pickle.loads((STORED / "result.pickle").read_bytes())
+def test_a_pickled_result_opens(stored):
+    result = pickle.loads((stored / "result.pickle").read_bytes())
     assert (type(result), result.status, result.nfev) == (zoco.Result, zoco.Status.MAX_EVALS, 20)
 
 
-def test_the_names_in_zoco(tmp_path):
+def test_the_names_in_zoco(stored, tmp_path):
     shared = {"bounds": [(-5, 5)], "method": "auto", "options": {"restarts": 0}, "max_evals": 500, "seed": 1}
     shared |= {"tol": 1e-8, "ctol": 1e-7, "noise": None}
     result = zoco.minimize(
@@ -85,7 +106,7 @@ def test_the_names_in_zoco(tmp_path):
     through_scipy = scipy.optimize.minimize(bowl, [0, 0], method=zoco.scipy_method, options={"maxfev": 99})
     assert result.x == pytest.approx(np.array([2, 4]) / 5**0.5, abs=1e-4)
     assert (optimizer.result().fun, through_scipy.success) == (result.fun, True)
-    assert pickle.loads((STORED / "result.pickle").read_bytes()).keys() <= result.keys()
+    assert pickle.loads((stored / "result.pickle").read_bytes()).keys() <= result.keys()
     assert zoco.Ball(center=0, radius=2).project(np.array([4.0])) == 2
     assert zoco.Simplex(total=2).project(np.zeros(2)).tolist() == [1, 1]
     assert issubclass(zoco.InputError, ValueError)
@@ -129,52 +150,53 @@ def targets(node):
             yield from targets(value)
 
 
-def test_every_target_in_its_conf_and_results_resolves():
-    files = [*STORED.glob("conf/**/*.yaml"), *STORED.glob("results/**/*.json")]
+def test_every_target_in_its_conf_and_results_resolves(stored):
+    files = [*stored.glob("conf/**/*.yaml"), *stored.glob("results/**/*.json")]
     names = {name for path in files for name in targets(yaml.safe_load(path.read_text()))}
     assert {"zoco._estimator.TwoPoint", "zoco.experiments.exact.Exact"} <= names
     assert all(isinstance(pkgutil.resolve_name(name), type) for name in names)
 
 
 @pytest.mark.parametrize("experiment", ["paper", "benchmark", "benchmark-smoke"])
-def test_its_conf_plans_as_a_users_own_copy(tmp_path, experiment):
-    shutil.copytree(STORED / "conf", tmp_path / "conf")
+def test_its_conf_plans_as_a_users_own_copy(stored, tmp_path, experiment):
+    shutil.copytree(stored / "conf", tmp_path / "conf")
     small = ["seeds=0", "dims=50"] + ["methods=auto,slsqp"] * (experiment == "benchmark")
     done = zoco_command("reproduce", "--config", f"experiment={experiment}", *small, "-nq", cwd=tmp_path)
     assert done.returncode == 0, done.stderr[-2000:]
 
 
-def test_its_conf_runs_as_a_users_own_copy(tmp_path):
-    shutil.copytree(STORED / "conf", tmp_path / "conf")
+def test_its_conf_runs_as_a_users_own_copy(stored, tmp_path):
+    shutil.copytree(stored / "conf", tmp_path / "conf")
     done = zoco_command("reproduce", "--config", "experiment=smoke", "dims=4", "seeds=0", cwd=tmp_path)
     assert done.returncode == 0, done.stderr[-2000:]
     assert (tmp_path / "results/smoke/report.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_a_stored_run_repeats_from_its_stored_tuning(tmp_path):
-    shutil.copytree(STORED / "conf", tmp_path / "conf")
-    tuned = shutil.copy(STORED / "results/smoke/tuning/table2/qcqp/zo-splm/n4.json", tmp_path)
+def test_a_stored_run_repeats_from_its_stored_tuning(stored, tmp_path):
+    shutil.copytree(stored / "conf", tmp_path / "conf")
+    tuned = shutil.copy(stored / "results/smoke/tuning/table2/qcqp/zo-splm/n4.json", tmp_path)
     assert zoco_command("run", "dim=4", "estimator.k=200", f"tuned={tuned}", cwd=tmp_path).returncode == 0
     (new,) = (
         json.loads(path.read_text())["summary"] for path in tmp_path.glob("results/paper/runs/**/*.json")
     )
-    old = json.loads((STORED / "results/smoke/runs/table2/qcqp/zo-splm/n4-seed0.json").read_text())["summary"]
+    old = json.loads((stored / "results/smoke/runs/table2/qcqp/zo-splm/n4-seed0.json").read_text())["summary"]
     assert (new["iterations"], new["x"]) == (old["iterations"], pytest.approx(old["x"], abs=1e-4))
 
 
-def test_its_mlflow_store_keeps_its_runs_tags_and_notes(tmp_path):
+def test_its_mlflow_store_keeps_its_runs_tags_and_notes(stored, tmp_path):
     from mlflow import MlflowClient
 
-    store = shutil.copytree(STORED / "results", tmp_path / "results") / "mlflow.db"
+    store = shutil.copytree(stored / "results", tmp_path / "results") / "mlflow.db"
     with closing(sqlite3.connect(store)) as database:
-        database.executescript(gzip.decompress((STORED / "mlflow.sql.gz").read_bytes()).decode())
+        database.executescript(gzip.decompress((stored / "mlflow.sql.gz").read_bytes()).decode())
         before = {row[0] for row in database.execute("SELECT run_uuid FROM runs")}
     done = zoco_command("track", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     client = MlflowClient(f"sqlite:///{store}")
     runs = client.search_runs([client.get_experiment_by_name("smoke").experiment_id])
-    assert len(before) == 5
-    assert before <= {run.info.run_id for run in runs}
+    assert len(before) == {"458db47": 5, "4fa005b": 10}[stored.name]
+    replaced = before - {run.info.run_id for run in runs}  # The report itself is not among the files.
+    assert {client.get_run(run).data.tags["zoco.kind"] for run in replaced} <= {"experiment"}
     assert sum("seed" in run.data.params for run in runs) == 4
     notes = [run.data.tags["mlflow.note.content"] for run in runs if "reviewed" in run.data.tags]
     assert notes == ["Keep this one."] * 2

@@ -1,0 +1,2 @@
+_target_: zoco.solvers.peers.nomad.NOMAD
+label: NOMAD
