@@ -21,6 +21,10 @@ onstart:
     flow.lift_rate_limit(workflow)
 
 
+onsuccess:
+    flow.finish()
+
+
 rule all:
     """CPU. Everything that the experiment gives."""
     input:

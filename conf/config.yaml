@@ -7,6 +7,7 @@ defaults:
   - estimator: sphere
   - backend: numpy
   - experiment: paper
+  - optional project@_global_: default  # Your own conf/project/default.yaml may change any of these.
   - _self_
   - override hydra/job_logging: none
   - override hydra/hydra_logging: disabled

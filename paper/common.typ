@@ -1,46 +1,46 @@
 // What both documents share. Results enter as strings, so no label is ever read as markup.
 #let data = json("tables/report.json")
-#let has(name) = name in data.tables
-#let fact(name) = data.facts.at(name, default: "n/a")
 
-#let answer(name) = data.answers.at(name, default: "This experiment has no results for it.")
-#let asked(question, name) = [*#question* #answer(name)]
-#let verdict(claim) = if has("claims") {
-  let row = data.tables.claims.rows.find(row => row.at(0) == claim)
-  if row == none { emph("not tested") } else { emph(row.at(1)) }
-} else { emph("not tested") }
-
-// Table 1 has its exponents as text, such as O(ε^-2.5).
-#let raised(cell) = {
-  let found = cell.match(regex("^O\\(ε\\^(-[0-9.]+)\\)$"))
-  if found == none { cell } else { $O(epsilon^#(found.captures.at(0).replace("-", "−")))$ }
-}
-
-#let results(name, caption, columns: auto, size: 8.5pt) = if has(name) {
-  let content = data.tables.at(name)
-  show figure: set block(breakable: content.rows.len() > 16)
-  figure(
-    {
-      set text(size: size)
-      set par(justify: false)
-      table(
-        columns: if columns == auto { content.columns.len() } else { columns },
-        align: left,
-        stroke: none,
-        inset: (x: 4pt, y: 3pt),
-        table.hline(),
-        table.header(..content.columns.map(strong)),
-        table.hline(stroke: 0.4pt),
-        ..content.rows.flatten().map(raised),
-        table.hline(),
-      )
-    },
-    caption: caption,
+// Sets the nodes that zoco.report.formulas parsed.
+#let typeset(nodes) = nodes.map(node => {
+  if type(node) == str { return if node.match(regex("[0-9.]")) != none { $#node$ } else { $#symbol(node.replace("-", "−"))$ } }
+  let parts = node.slice(1).map(typeset)
+  let operations = (
+    attach: (base, below, above) => math.attach(base, b: below, t: above),
+    group: body => body, frac: math.frac, sqrt: math.sqrt, mathrm: math.upright, text: math.upright,
+    mathbf: math.bold, mathcal: math.cal, hat: body => $hat(body)$, bar: math.overline, tilde: body => $tilde(body)$,
   )
+  operations.at(node.at(0))(..parts)
+}).join()
+
+// A string as it is, but for its formulas. A very long word may break anywhere.
+#let rich(string) = {
+  for (source, nodes) in data.formulas {
+    if source in string { return string.split(source).map(rich).join(math.equation(typeset(nodes))) }
+  }
+  [#string.replace(regex("\S{24,}"), found => found.text.clusters().join("\u{200B}"))]
 }
 
-#let plot(name, caption) = if name in data.figures {
-  figure(image("figures/" + name + ".png", width: 100%), caption: caption)
+#let booktabs(content, columns: auto, size: auto) = {
+  let count = content.columns.len()
+  set text(size: if size != auto { size } else if count > 7 { 7.5pt } else { 8.5pt }, hyphenate: false)
+  set par(justify: false)
+  // In a wide table, an interval goes under its median.
+  let cell(string) = {
+    let found = string.match(regex("^([-0-9.e]+) (\\([^)]*\\))$"))
+    if count > 7 and found != none [#found.captures.at(0) \ #box(text(size: 0.9em, found.captures.at(1)))] else { rich(string) }
+  }
+  table(
+    columns: if columns == auto { count } else { columns },
+    align: left,
+    stroke: none,
+    inset: (x: 3.5pt, y: 3pt),
+    table.hline(),
+    table.header(..content.columns.map(name => strong(rich(name)))),
+    table.hline(stroke: 0.4pt),
+    ..content.rows.flatten().map(cell),
+    table.hline(),
+  )
 }
 
 #let document-style(title, body) = {
@@ -51,7 +51,6 @@
   set text(size: 10pt)
   set par(justify: true)
   set heading(numbering: "1.1")
-  set figure(numbering: none) // "Table 1" and "Figure 1" always mean the paper's.
   show figure: set block(above: 1.4em, below: 1.4em)
   show figure.caption: set text(size: 9pt)
   show figure.where(kind: table): set figure.caption(position: top)

@@ -1,4 +1,5 @@
 # The paper's section 4, then the studies of its claims. A grid takes each axis that it omits from here.
+report: replication
 problems: [qcqp]
 methods: [zo-splm, zo-conex, zo-alm]
 dims: [50, 100, 200]

@@ -1,4 +1,5 @@
 # Every rule and every kind of grid of `paper`, far too small for conclusions.
+report: replication
 problems: [qcqp]
 methods: [zo-splm, zo-conex, zo-alm]
 dims: [4, 8]

@@ -7,8 +7,8 @@ sigma: 1.0  # its growth factor
 rho_max: 10.0  # its cap
 T: 1  # primal steps to each dual step
 search:
-  c: {low: 0.003, high: 3, per_dim: true, role: primal}
-  w: {low: 1.0e-8, high: 10, role: dual}
+  c: {low: 0.003, high: 3, per_dim: true, role: primal, open: true}
+  w: {low: 1.0e-8, high: 10, role: dual, open: true}
   rho: {low: 1.0e-9, high: 1}
   sigma: {low: 1, high: 3}
   T: {low: 1, high: 10, integer: true}

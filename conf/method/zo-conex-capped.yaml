@@ -3,4 +3,4 @@ defaults: [zo-conex]
 label: capped ZO-ConEX
 B: 1.0
 search:
-  B: {low: 0.1, high: 100}
+  B: {low: 0.1, high: 100, open: true}

@@ -9,8 +9,8 @@ mu: 1.0  # proximal weight of the middle loop
 epsilon: 10.0  # tolerance of the two inner loops
 r: 1.0e-5
 search:
-  c: {low: 0.003, high: 3, per_dim: true, role: primal}
-  w: {low: 1.0e-4, high: 10, role: dual}
+  c: {low: 0.003, high: 3, per_dim: true, role: primal, open: true}
+  w: {low: 1.0e-4, high: 10, role: dual, open: true}
   rho: {low: 1.0e-9, high: 1}
   sigma: {low: 1, high: 3}
   mu: {low: 0.01, high: 100}

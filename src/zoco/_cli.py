@@ -39,6 +39,10 @@ def _dispatch(options: argparse.Namespace, rest: list[str]) -> int:
         from zoco._programs import solve
 
         return solve.main(options.problem, options.output)
+    if options.command == "init":
+        from zoco import _init
+
+        return _init.main(options.folder)
     if missing := [name for name in _PIPELINE if not importlib.util.find_spec(name)]:
         raise InputError(
             f"`zoco {options.command}` needs the extra zoco[pipeline], as {missing[0]} is missing; "
@@ -93,6 +97,10 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("problem", type=Path, help="the YAML file")
     solve.add_argument(
         "-o", "--output", type=Path, help="where the JSON goes; PROBLEM.result.json by default"
+    )
+    init = add("init", "write a small project with a method, a problem and an experiment")
+    init.add_argument(
+        "folder", type=Path, nargs="?", default=Path(), help="where; the current folder by default"
     )
     reproduce = add("reproduce", "run the whole workflow in the current folder", _REPRODUCE)
     reproduce.add_argument("--slurm", action="store_true", help="submit the jobs to a SLURM cluster")

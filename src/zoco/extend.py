@@ -1,7 +1,10 @@
 """What a method or a problem of your own is written against. See docs/extending.md."""
 
-from zoco._core.descent import descend, lagrangian, require_inequalities
+from zoco._core.arrays import norms, positive_part
+from zoco._core.descent import descend, require_inequalities
 from zoco._core.estimator import TwoPoint
+from zoco._core.merits import augmented_lagrangian, lagrangian
+from zoco._core.method import Method, Oracle, State
 from zoco._core.protocol import Iterate, Steps, Task
 from zoco._core.sets import Box
 from zoco._core.status import Stop
@@ -12,12 +15,18 @@ __all__ = [
     "Box",
     "Instance",
     "Iterate",
+    "Method",
     "Optimum",
+    "Oracle",
+    "State",
     "Steps",
     "Stop",
     "Task",
     "TwoPoint",
+    "augmented_lagrangian",
     "descend",
     "lagrangian",
+    "norms",
+    "positive_part",
     "require_inequalities",
 ]

@@ -11,6 +11,7 @@ from scipy.optimize import Bounds
 from support import METHODS, Spy, bowl, disk, problems
 
 import zoco
+import zoco.extend
 from zoco import Status
 
 methods = st.sampled_from(METHODS)
@@ -222,3 +223,17 @@ def test_6_an_optimal_start_ends_quickly(problem):
     result = solve(problem, x0=problem.solution)
     assert result.success
     assert result.nfev <= 10 * (problem.x0.size + 1)
+
+
+def test_an_iterate_may_have_no_stationarity_and_must_have_multipliers():
+    class Mine:
+        def __init__(self, y):
+            self.y = y
+
+        def steps(self, task):
+            while True:
+                yield zoco.extend.Iterate(task.x0, (yield task.x0[None, :])[0], self.y, None)
+
+    assert zoco.minimize(sum, [0, 0], method=Mine(np.zeros(0)), max_evals=5).nit == 4
+    with pytest.raises(zoco.InputError, match=r"multipliers must be an array of shape \(0,\), not NoneType"):
+        zoco.minimize(sum, [0, 0], method=Mine(None), max_evals=5)

@@ -190,14 +190,14 @@ class MissingFactorN(TwoPoint):
 
 
 class WrongGaussianScale(TwoPoint):
-    def _draw(self, task, out):
-        task.normals(out)
+    def draw(self, normals, out):
+        normals(out)
         out *= self.r
 
 
 class OneDirectionReused(TwoPoint):
-    def _draw(self, task, out):
-        super()._draw(task, out)
+    def draw(self, normals, out):
+        super().draw(normals, out)
         out[:] = out[0]
 
 

@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -6,7 +7,7 @@ from support import FIXTURES, ROOT
 
 from zoco import InputError
 from zoco._cli import main
-from zoco._workflow.flow import overrides
+from zoco._workflow.overrides import from_snakemake as overrides
 from zoco._workflow.plan import Plan
 from zoco.experiments.fingerprint import sources
 
@@ -50,6 +51,8 @@ def test_a_bad_run_is_refused_in_one_line_before_any_work(spec, capsys, argument
         ({"experiment": "smoke", "methods": "zo-splm,newton"}, "unknown method 'newton'"),
         ({"experiment": "smoke", "seeds": 1000}, "seed 1000 is used for tuning"),
         ({"experiment": "smoke", "set": "estimator.radius=1"}, "no grid of smoke has the key"),
+        ({"experiment": "smoke", "set": "dim=7"}, "no effect on a grid; set dims instead"),
+        ({"experiment": "benchmark", "seeds": list(range(12))}, "must have from 1 to 20000"),
         ({"experiment": "smoke", "dims": []}, "has no dims"),
         ({"seeds": list(range(2000, 5000))}, "must have from 1 to 20000"),
         ({"experiment": "smoke", "set": "experiment.tuning.seeds=[9]"}, "at least three instances"),
@@ -106,9 +109,7 @@ def test_every_experiment_plans_and_tunes_its_methods_alike(spec, name):
     procedures = {}
     for (stage, cell), job in plan.jobs.items():
         if stage == "tuning":
-            procedures.setdefault(cell.split("/")[0], set()).add(
-                job.text.split('"procedure"')[1].split('"output"')[0]
-            )
+            procedures.setdefault(cell.split("/")[0], set()).add(str(job.content["arguments"]["procedure"]))
     assert any(stage == "runs" for stage, _ in plan.jobs)
     assert all(len(distinct) == 1 for distinct in procedures.values())
 
@@ -118,3 +119,57 @@ def test_a_run_depends_on_its_own_solver_and_on_no_plot():
     assert {"zoco.solvers.splm", "zoco._core.descent", "zoco._core.driver", "zoco.problems.quadratic"} <= used
     assert not any(name.startswith(("zoco.report", "zoco.solvers.alm", "zoco.solvers.auto")) for name in used)
     assert "zoco.report.style" in sources("zoco.report.figures.write")
+
+
+def planned(grids, *more, **axes):
+    Path("conf/experiment").mkdir(parents=True, exist_ok=True)
+    shared = {"problems": ["qcqp"], "methods": ["zo-splm"], "dims": [4], "seeds": [0]} | axes
+    Path("conf/experiment/mine.yaml").write_text(json.dumps(shared | {"grids": grids}))
+    return Plan(["experiment=mine", *more])
+
+
+def arguments(plan, stage):
+    return [job.content["arguments"] for (kind, _), job in plan.jobs.items() if kind == stage]
+
+
+def test_the_command_line_wins_over_a_grids_own_tuning(spec):
+    plan = planned({"a": {"tuning": {"candidates": 960}}, "b": {}}, "experiment.tuning.candidates=30")
+    assert [each["procedure"]["candidates"] for each in arguments(plan, "tuning")] == [30, 30]
+
+
+def test_a_setting_that_is_given_is_not_tuned_away(spec):
+    plan = planned({"b": {"tuned_by": "a", "overrides": ["method.B=7"]}, "a": {}}, "method.p=0")
+    (tuning,), (own, lent) = arguments(plan, "tuning"), arguments(plan, "runs")
+    assert (set(tuning["search"]), own["fixed"], lent["fixed"]) == (
+        {"c", "alpha", "beta", "B"},
+        ["p"],
+        ["p", "B"],
+    )
+    assert (list(plan.grids), lent["tuning"]) == (["b", "a"], tuning["output"])
+
+
+@pytest.mark.parametrize(
+    ("grid", "override", "message"),
+    [
+        ({"tuning": None}, "experiment.tuning.candidates=30", "no effect"),
+        ({"methods": ["auto"]}, "estimator=gaussian", "no effect"),
+        ({"dims": [3]}, "experiment.dims=[9]", "these grids keep their own dims: g"),
+    ],
+)
+def test_an_override_without_effect_is_named(spec, grid, override, message):
+    with pytest.warns(UserWarning, match=message):
+        planned({"g": grid}, override)
+
+
+def test_tuned_by_may_not_run_in_a_circle(spec):
+    with pytest.raises(InputError, match="runs in a circle"):
+        planned({"a": {"tuned_by": "b"}, "b": {"tuned_by": "a"}})
+
+
+def test_each_job_has_its_own_tag_and_memory(spec):
+    pytest.importorskip("torch")
+    cuda = {"methods": ["zo-splm", "auto"], "overrides": ["backend=torch", "backend.device=cuda"]}
+    plan = planned({"cuda": cuda, "plain": {"dims": [5000]}})
+    on_gpu = [name for (_, name), job in plan.jobs.items() if job.gpu]
+    assert on_gpu == ["cuda/qcqp/zo-splm/n4-seed0"]
+    assert plan.jobs["instances", "qcqp/n5000-seed0"].megabytes > 2200

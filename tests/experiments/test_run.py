@@ -14,8 +14,9 @@ from zoco.experiments import instances, results, scoring
 from zoco.experiments.run import Run
 from zoco.experiments.solve import solve, with_tuning
 from zoco.experiments.studies.potential import Saddle
+from zoco.extend import Box, Instance
 from zoco.report.data import Data, first_below
-from zoco.report.paper_tables import table2
+from zoco.report.replication.paper_tables import table2
 
 
 def finish(spec):
@@ -104,6 +105,34 @@ def test_the_potential_is_least_at_the_solution_where_it_equals_the_optimum(spec
     y = saddle.best_multiplier(optimum.x)
     assert saddle.potential(optimum.x, y, optimum.x) == pytest.approx(optimum.f, abs=1e-7)
     assert saddle.potential(optimum.x, y + 0.5, 0.9 * optimum.x) > optimum.f + 1e-3
+
+
+@pytest.mark.parametrize("problem", ["softplus", "chain", "classifier"])
+def test_a_problem_that_needs_numpy_runs_under_torch(spec, problem):
+    torch = pytest.importorskip("torch")
+    torch.set_num_threads(2)
+    made = spec("dim=5", "backend=torch", f"problem={problem}", "stop.max_iterations=3", "stop.epsilon=null")
+    assert (solve(asdict(made), "run.json")["iterations"], torch.get_num_threads()) == (3, 1)
+
+
+def test_many_files_in_a_folder_list_it_once(spec, monkeypatch):
+    listings, glob = [], Path.glob
+    monkeypatch.setattr(Path, "glob", lambda *given: listings.append(given) or glob(*given))
+    Path(".7.json.0badc0de.partial").touch()
+    for i in range(20):
+        results.write(Path(f"{i}.json"), "run", {})
+    assert (len(listings), len(list(Path().iterdir()))) == (1, 20)
+
+
+def test_gradients_for_scoring_allow_for_single_precision():
+    class Single(Instance):
+        x0, domain, equality = np.ones(3), Box([-5] * 3, [5] * 3), np.zeros(1, dtype=bool)
+
+        def evaluate(self, points):
+            x = points.astype(np.float32)
+            return np.column_stack([np.exp(x).sum(axis=1), (x * x).sum(axis=1).astype(float) - 0.1])
+
+    np.testing.assert_allclose(Single().jacobian(np.full(3, 0.5)), [[np.exp(0.5)] * 3, [1] * 3], atol=1e-3)
 
 
 def test_a_full_disk_keeps_the_finished_result_and_is_named(spec, monkeypatch):

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from zoco.report import claims
-from zoco.report.claims import CONDITIONAL, FAILS, HOLDS, INCONCLUSIVE
+from zoco.report.replication import claims
+from zoco.report.replication.claims import CONDITIONAL, FAILS, HOLDS, INCONCLUSIVE
 
 
 def trials(ratio, scatter=0.02, pace=1.0, **splm):

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from zoco.report import benchmark
+from zoco.report import style
+from zoco.report.formulas import pieces
+from zoco.report.neutral import benchmark
 from zoco.report.statistics import interval, median
 from zoco.report.table import Table
 
@@ -38,3 +40,24 @@ def test_solved_is_the_first_good_point_or_under_noise_the_returned_one():
     )
     assert benchmark.cost(runs).tolist() == [30, 99, np.inf]
     assert benchmark.cost(runs, 1e-2)[0] == 7
+
+
+@pytest.mark.parametrize(
+    ("label", "formulas"),
+    [
+        (r"Adam, $\beta_1 = 10^{-3}$ *now* _x_", [r"$\beta_1 = 10^{-3}$"]),
+        (r"$\frac{\hat{\mu}}{2}$ and $\mathrm{k}$", [r"$\frac{\hat{\mu}}{2}$", r"$\mathrm{k}$"]),
+        ("from $5 to $6", []),
+        (r"$\input{secret}$ $a_1_2$ $#x$ ${$ $^2$ $\hat$", []),
+    ],
+)
+def test_only_formulas_are_typeset(tmp_path, label, formulas):
+    assert [piece for piece, nodes in pieces(label) if nodes] == formulas
+    Table([{"label": label}]).write(tmp_path / "t")
+    latex = (tmp_path / "t.tex").read_text()
+    assert (all(each in latex for each in formulas), r"\input" in latex) == (True, False)
+    figure, ((axes,),) = style.panels(1, 1, 1)
+    axes.plot([0, 1], label=style.plain(3 * label, 40))
+    figure = style.legend(figure)
+    figure.draw_without_rendering()
+    assert figure.legends[0].get_window_extent().width < figure.bbox.width

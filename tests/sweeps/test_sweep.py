@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from zoco._cli import main
+from zoco._sweeps.request import Request
 
 SWEEP = ["run", "-m", "dim=4", "method=zo-splm,zo-alm"]
 
@@ -73,3 +74,35 @@ def test_help_lists_the_groups(capsys):
     with pytest.raises(SystemExit):
         main(["run", "--help"])
     assert "estimator: exact, gaussian, sphere" in capsys.readouterr().out
+
+
+def test_a_setting_that_all_swept_methods_have(capsys):
+    assert main(["run", "-m", "dim=4", "method=zo-alm,zo-conex", "method.T=2", "problem.lowest=-0.1,1"]) == 0
+    rows = list(csv.DictReader(next(Path("results").rglob("summary.csv")).read_text().splitlines()))
+    assert [row["problem.lowest"] for row in rows] == ["-0.1", "1"] * 2
+    assert {json.loads(path.read_text())["config"]["method"]["settings"]["T"] for path in stamps()} == {2}
+    assert "seed=0 problem.lowest=-0.1:" in capsys.readouterr().out
+
+
+def test_a_key_that_no_run_reads_is_named():
+    with pytest.warns(UserWarning, match="estimator.k=3 has no effect"):
+        main(["run", "dim=2", "method=auto", "estimator.k=3"])
+
+
+def test_only_the_runs_on_cuda_ask_slurm_for_a_gpu():
+    pytest.importorskip("torch")
+    request = Request(["-m", "backend=torch", "backend.device=cpu,cuda", "hydra/launcher=submitit_slurm"])
+    cpu, gpu = request.launches(request.expand())
+    assert (cpu[-1], gpu[-2:]) == (
+        "backend.device=cpu",
+        ["backend.device=cuda", "hydra.launcher.gpus_per_node=1"],
+    )
+
+
+def test_a_refused_submission_is_one_line(tmp_path, monkeypatch, capsys):
+    for name in ("sbatch", "srun"):
+        (tmp_path / name).write_text("#!/bin/sh\necho 'Invalid account' >&2\nexit 1\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    assert main(["run", "-m", "dim=4", "seed=0,1", "hydra/launcher=submitit_slurm"]) == 1
+    assert "the cluster did not run the jobs" in capsys.readouterr().err.splitlines()[-1]

@@ -1,5 +1,6 @@
 """MLflow as a view of the result files. A second SQLite store stands in for a shared server."""
 
+import json
 import shutil
 from dataclasses import asdict
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from zoco._tracking import store, ui
+from zoco._tracking import entries, store, ui
 from zoco._tracking.sync import sync
 from zoco.experiments.solve import solve
 
@@ -93,3 +94,28 @@ def test_no_password_is_printed(address, monkeypatch, capsys):
     with pytest.raises(OSError, match=r"127\.0\.0\.1:1") as caught, store.explained():
         raise ConnectionError(f"request to {address} failed")
     assert "s3cret" not in capsys.readouterr().out + str(caught.value)
+
+
+def test_a_row_that_two_pages_hold_is_no_twin(run, monkeypatch):
+    from mlflow import MlflowClient
+    from mlflow.store.entities import PagedList
+
+    run(0)
+    sync(ROOT)
+    search = MlflowClient.search_runs
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            MlflowClient, "search_runs", lambda *a, **k: PagedList([*search(*a, **k), *search(*a, **k)], None)
+        )
+        assert sync(ROOT) == (0, 1)
+    assert len(shown("run")) == 1
+
+
+def test_a_sweeps_cells_are_compared_in_linear_time(run, monkeypatch):
+    path, calls, parameters = run(0)[0], [], entries._parameters
+    result = json.loads(path.read_text())
+    for i in range(50):
+        result["config"]["grid"], result["config"]["method"]["settings"]["c"] = "manual", 1 + i
+        path.with_name(f"n4-seed0-{i}.json").write_text(json.dumps(result))
+    monkeypatch.setattr(entries, "_parameters", lambda config: calls.append(1) or parameters(config))
+    assert (len(entries.entries(ROOT / "e", {})), len(calls) < 200) == (102, True)

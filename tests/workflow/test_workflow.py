@@ -67,7 +67,7 @@ def test_tables_figures_and_report_show_the_users_method_and_problem(folder):
     assert {(row["method"], row["problem"]) for row in rows} == {
         (m, p) for m in ("zo-splm", "uzawa") for p in ("qcqp", "shell")
     }
-    assert "uzawa" in (out / "tables/tuning.md").read_text()
+    assert "Uzawa" in (out / "tables/tuning.md").read_text()
     assert (out / "figures/figure1.png").read_bytes().startswith(b"\x89PNG")
     assert (out / "report.pdf").read_bytes().startswith(b"%PDF")
     assert {row["verdict"] for row in csv.DictReader((out / "tables/claims.csv").open())} == {"inconclusive"}
@@ -239,9 +239,10 @@ def test_snakemakes_report_has_the_figures_and_tables_with_captions(folder):
 
 
 def test_every_table_and_figure_has_a_caption():
-    kinds = set(KINDS)
-    wanted = {f"tables/{name}.rst" for name in contents.tables(kinds)} | {"report/report.rst"}
-    wanted |= {f"figures/{name}.rst" for name in contents.figures(kinds)}
+    grids = {kind: {"kind": kind, "compares": True, "problems": ["p"]} for kind in KINDS}
+    made = {"tables": contents.tables(grids, article=True), "figures": contents.figures(grids)}
+    wanted = {f"{stage}/{name.partition('-')[0]}.rst" for stage, names in made.items() for name in names}
+    wanted |= {"report/report.rst", "report/neutral.rst"}
     assert wanted == {f"{path.parent.name}/{path.name}" for path in ROOT.glob("workflow/captions/*/*")}
 
 
@@ -250,3 +251,13 @@ def test_a_snakemake_without_the_rate_limiter_is_left_alone():
     Workflow.lift_rate_limit(snakemake)
     Workflow.lift_rate_limit(object())
     assert vars(snakemake.scheduler) == {}
+
+
+@pytest.mark.parametrize(("jobs", "timespan", "kept"), [(100, 1, False), (5, 60, True)])
+def test_a_rate_limit_of_the_users_is_kept(jobs, timespan, kept):
+    settings = SimpleNamespace(max_jobs_per_timespan=SimpleNamespace(max_jobs=jobs, timespan=timespan))
+    snakemake = SimpleNamespace(
+        scheduler=SimpleNamespace(job_rate_limiter=True), scheduling_settings=settings
+    )
+    Workflow.lift_rate_limit(snakemake)
+    assert bool(snakemake.scheduler.job_rate_limiter) == kept

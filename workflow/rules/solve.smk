@@ -10,7 +10,7 @@ rule instance:
     resources:
         device="cpu",
         gpu=0,
-        mem_mb=1000,
+        mem_mb=flow.resource("instances", "mem_mb"),
         runtime=10,
     shell:
         "python -m zoco._workflow.job zoco.experiments.instances.generate {input.config:q} &> {log:q}"
@@ -28,7 +28,7 @@ rule tune:
     resources:
         device="cpu",
         gpu=0,
-        mem_mb=1000,
+        mem_mb=flow.resource("tuning", "mem_mb"),
         runtime=60,
     shell:
         "python -m zoco._workflow.job zoco.experiments.tuning.tuner.tune {input.config:q} &> {log:q}"
@@ -46,9 +46,9 @@ rule solve:
         f"{flow.folder}/logs/runs/{{name}}.log",
     threads: 1
     resources:
-        device=flow.device,
-        gpu=int(flow.device == "gpu"),
-        mem_mb=4000 if flow.device == "gpu" else 1000,
+        device=flow.resource("runs", "device"),
+        gpu=flow.resource("runs", "gpu"),
+        mem_mb=flow.resource("runs", "mem_mb"),
         runtime=30,
     shell:
         "python -m zoco._workflow.job zoco.experiments.solve.solve {input.config:q} &> {log:q}"
@@ -67,7 +67,7 @@ rule study:
     resources:
         device="cpu",
         gpu=0,
-        mem_mb=1000,
+        mem_mb=flow.resource("studies", "mem_mb"),
         runtime=30,
     shell:
         "python -m zoco._workflow.job zoco.experiments.studies.run {input.config:q} &> {log:q}"

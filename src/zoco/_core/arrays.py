@@ -38,6 +38,31 @@ def norm(array: Array) -> float:
     return float(array @ array) ** 0.5
 
 
+def norms(array: Array) -> Array:
+    """Return the Euclidean norm along the last axis, which is kept with length 1."""
+    xp = namespace(array)
+    return xp.sqrt(xp.vecdot(array, array))[..., None]
+
+
+def positive_part(array: Array) -> Array:
+    """Return [array]+, keeping NaN."""
+    return at_least(array, 0.0)
+
+
+def at_least(array: Array, floor: Array) -> Array:
+    """Return the larger of each entry and `floor`, which may be a number."""
+    if isinstance(array, np.ndarray):
+        return np.maximum(array, floor)
+    return namespace(array).maximum(array, like(array, floor))
+
+
+def at_most(array: Array, ceiling: Array) -> Array:
+    """Return the smaller of each entry and `ceiling`, which may be a number."""
+    if isinstance(array, np.ndarray):
+        return np.minimum(array, ceiling)
+    return namespace(array).minimum(array, like(array, ceiling))
+
+
 def largest(array: Array) -> float:
     """Return the largest magnitude in `array`: NaN if it holds one, 0 if it is empty."""
     return float(abs(array).max()) if 0 not in array.shape else 0.0

@@ -4,19 +4,18 @@ import math
 
 from zoco._core.arrays import Array, largest, namespace, norm
 from zoco._core.checks import InputError
-from zoco._core.estimator import Merit
 from zoco._core.protocol import Asks, Task
 from zoco._core.status import Status, Stop
 
-_HALVINGS = 20
-_RESOLUTION = 100  # A probe must move x by at least this many units in the last place.
+HALVINGS = 20
+RESOLUTION = 100  # A probe must move x by at least this many units in the last place.
 
 
 def require_inequalities(task: Task, r: float) -> None:
     """Refuse a task with equalities, or one whose start is so large that rounding swallows the radius."""
     if task.equality.any():
         raise InputError("this method takes inequality constraints only; use method='auto' for equalities")
-    if _RESOLUTION * _rounding(task.x0) > r:
+    if RESOLUTION * _rounding(task.x0) > r:
         raise InputError(f"r = {r:g} is lost in rounding at a start of size {largest(task.x0):g}; raise r")
 
 
@@ -25,38 +24,32 @@ def descend(
 ) -> Asks[tuple[Array, Array, float]]:
     """Move to x+ = P(x - c gradient). Return x+, its values and the stationarity |x+ - x| / c.
 
-    A step to a failed point is halved until it succeeds. Without an estimate, x stays.
+    A step to a failed point is halved until it succeeds. Without an estimate, x stays. Where values
+    are sampled, those at x+ come from a new sample, on which the next estimate is then made.
     """
     size = largest(gradient)
+    if task.samples:
+        task.samples.draw(stale=True)
     if math.isnan(size):
         return x, values, math.inf
     if math.isinf(c * size):
         raise Stop(Status.DIVERGED)
     new = task.domain.project(x - c * gradient)
     rounding, length = _rounding(new), norm(new - x)
-    if _RESOLUTION * rounding > r:
+    if RESOLUTION * rounding > r:
         falling = task.best.feasible(values) and values[0] < task.values[0] - abs(task.values[0]) - 1
         raise Stop(Status.UNBOUNDED if falling else Status.DIVERGED)
     stationarity = (length + rounding) / c
     if length == 0:
         return x, values, stationarity
-    for _ in range(_HALVINGS):
+    for _ in range(HALVINGS):
         measured = (yield new[None, :])[0]
         if not math.isnan(measured[0]):
+            if task.samples:
+                task.samples.stale = False
             return new, measured, stationarity
         new, stationarity = (x + new) / 2, math.inf
     raise Stop(Status.EVALUATIONS_FAILED)
-
-
-def lagrangian(y: Array) -> Merit:
-    """Return the merit f + <y, h>."""
-    return lambda values: values[:, 0] + values[:, 1:] @ y
-
-
-def positive_part(array: Array) -> Array:
-    """Return [array]+, keeping NaN."""
-    xp = namespace(array)
-    return xp.maximum(array, xp.zeros_like(array))
 
 
 def _rounding(x: Array) -> float:

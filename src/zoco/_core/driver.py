@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from zoco._core.arrays import Array, Floats, Mask, namespace, to_numpy
+from zoco._core.checks import InputError
 from zoco._core.clock import Clock
 from zoco._core.incumbent import Incumbent
 from zoco._core.normals import normals_for
 from zoco._core.protocol import Iterate, Solver, Steps, Task
+from zoco._core.samples import Samples
 from zoco._core.sentinels import sentinels
 from zoco._core.sets import Domain
 from zoco._core.settling import DEFAULT_TOL, Settling
@@ -31,6 +33,7 @@ class Terms:
     noise: Floats | None = None
     keep_best: bool = True
     time_limit: float | None = None
+    stochastic: bool = False
 
 
 class Driver:
@@ -54,7 +57,9 @@ class Driver:
         self._equality: Mask = np.zeros(0, dtype=bool)
         self._screens = getattr(solver, "screens_sentinels", False)
         self._inherited: tuple[Floats, Floats] | None = None
-        self._steps = self._run(solver, x0, domain, seed)
+        first, second, third = seed.spawn(3)
+        self.samples, self._drawn = Samples(third) if terms.stochastic else None, 1
+        self._steps = self._run(solver, x0, domain, first, second)
         self._wanted: Array = next(self._steps)
 
     def inherit(self, points: Floats, values: Floats) -> None:
@@ -159,18 +164,31 @@ class Driver:
             if self.iterate is None:
                 self.iterate = item
             else:
+                if self.iterations == 0:
+                    _require_shapes(item, self.iterate)
                 self.iterate, self.iterations = item, self.iterations + 1
             self._on_iterate(item)
-            self._settling.check(item)
+            if not self.samples:
+                self._settling.check(item)
+            elif self.iterations:
+                if self.samples.count == self._drawn:  # No method stays on one sample for two iterations.
+                    self.samples.draw(stale=True)
+                self._drawn = self.samples.count
             values = None
 
-    def _run(self, solver: Solver, x0: Array, domain: Domain, seed: np.random.SeedSequence) -> Steps:
-        first, second = seed.spawn(2)
+    def _run(
+        self,
+        solver: Solver,
+        x0: Array,
+        domain: Domain,
+        first: np.random.SeedSequence,
+        second: np.random.SeedSequence,
+    ) -> Steps:
         rng = np.random.default_rng(first)
         x0, values = yield from find_start(x0, domain, rng)
         terms, noise = self.terms, self.terms.noise
         best = Incumbent(x0, values, domain, self._equality, terms.ctol)
-        best.trusted = terms.keep_best and (noise is None or not noise.any())
+        best.trusted = terms.keep_best and not terms.stochastic and (noise is None or not noise.any())
         if self._inherited and self._inherited[1].shape[1] == values.shape[0]:
             best.inherit(*self._inherited)
         self.task = Task(
@@ -188,6 +206,7 @@ class Driver:
             self.clock,
             origin=self._inherited[0][0] if self._inherited else None,
             noise_stated=noise is not None,
+            samples=self.samples,
         )
         self._settling = Settling(self.task)
         yield Iterate(x0, values, namespace(values).zeros_like(values[1:]))
@@ -195,3 +214,11 @@ class Driver:
             status = Status.CONVERGED if best.feasible(values) else Status.INFEASIBLE
             raise Stop(status, "The bounds fix every variable.")
         yield from solver.steps(self.task)
+
+
+def _require_shapes(iterate: Iterate, start: Iterate) -> None:
+    for name in ("x", "values", "multipliers"):
+        given, wanted = getattr(iterate, name), tuple(getattr(start, name).shape)
+        if (shape := getattr(given, "shape", None)) is None or tuple(shape) != wanted:
+            found = type(given).__name__ if shape is None else f"one of shape {tuple(shape)}"
+            raise InputError(f"an Iterate's {name} must be an array of shape {wanted}, not {found}")

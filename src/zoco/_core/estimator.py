@@ -1,21 +1,20 @@
 """The paper's mini-batch two-point gradient estimator, its equation (3)."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
 from zoco._core import checks as check
 from zoco._core.arrays import Array, namespace
+from zoco._core.merits import Merit
+from zoco._core.normals import Normals
 from zoco._core.protocol import Asks, Task
-
-Merit: TypeAlias = Callable[[Array], Array]
-"""Maps (k, 1 + m) values to the k values of a function, or to (k, q) for q functions at once."""
 
 Proximal: TypeAlias = tuple[float, Array]
 """(p, z), standing for the known term p/2 |x - z|^2."""
 
 LAWS = ("sphere", "gaussian")
+"""The laws of directions that the paper allows."""
 _BLOCK_ENTRIES = 50_000  # Blocks of this size stay in the processor's cache.
 _BLOCK_ROWS = 250  # With fewer rows, a product with a large matrix is bound by memory.
 _DEVICE_ENTRIES = 2**24  # An accelerator wants few, large calls.
@@ -35,7 +34,7 @@ class TwoPoint:
     """G = n / (r k) sum_i (F(x + r u_i) - F(x)) u_i.
 
     k is the number of directions u_i and r the smoothing radius. `directions` is their law: uniform on
-    the unit `sphere`, or `gaussian`, N(0, I / n).
+    the unit `sphere`, or `gaussian`, N(0, I / n). `coordinate`, a random axis and sign, is our addition.
     """
 
     k: int = 50
@@ -44,7 +43,9 @@ class TwoPoint:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "k", check.count("k", self.k))
-        object.__setattr__(self, "directions", check.choice("directions", self.directions, LAWS))
+        object.__setattr__(
+            self, "directions", check.choice("directions", self.directions, (*LAWS, "coordinate"))
+        )
         check.number("r", self.r, above=0)
 
     def gradient(
@@ -64,6 +65,8 @@ class TwoPoint:
         the estimate is NaN.
         """
         xp, n = namespace(x), x.shape[0]
+        if task.samples and task.samples.stale:
+            values = (yield x[None, :])[0]
         entries = _BLOCK_ENTRIES if str(x.device) == "cpu" else _DEVICE_ENTRIES
         rows = min(self.k, max(_BLOCK_ROWS, entries // max(n, values.shape[0])))
         offsets, points = xp.empty((2, rows, n), dtype=x.dtype, device=x.device)
@@ -71,12 +74,12 @@ class TwoPoint:
         for first in range(0, self.k, rows):
             if self.k - first < rows:
                 offsets, points = offsets[: self.k - first], points[: self.k - first]
-            self._draw(task, offsets)
+            self.draw(task.normals, offsets)
             xp.add(offsets, x, out=points)
             change = merit((yield points)) - base
             if proximal:
                 p, z = proximal
-                squares = self.r**2 if self.directions == "sphere" else xp.vecdot(offsets, offsets)
+                squares = xp.vecdot(offsets, offsets) if self.directions == "gaussian" else self.r**2
                 change += offsets @ (p * (x - z)) + p / 2 * squares
             if tilt is not None:
                 change[:, 0] += offsets @ tilt
@@ -86,11 +89,13 @@ class TwoPoint:
             total += offsets.T @ change
         return total * (n / self.r**2) / used
 
-    def _draw(self, task: Task, out: Array) -> None:
-        """Fill the rows of `out` with r u_i."""
+    def draw(self, normals: Normals, out: Array) -> None:
+        """Fill `out` with r u_i, along its last axis."""
         xp = namespace(out)
-        task.normals(out)
-        if self.directions == "sphere":
-            out *= (self.r / xp.sqrt(xp.vecdot(out, out)))[:, None]
-        else:
-            out *= self.r / math.sqrt(out.shape[1])
+        normals(out)
+        if self.directions == "gaussian":
+            out *= self.r / math.sqrt(out.shape[-1])
+            return
+        if self.directions == "coordinate":
+            out *= xp.arange(out.shape[-1], device=out.device) == xp.argmax(abs(out), axis=-1)[..., None]
+        out *= (self.r / xp.sqrt(xp.vecdot(out, out)))[..., None]

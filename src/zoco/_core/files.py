@@ -2,7 +2,7 @@
 
 import codecs
 import contextlib
-import glob
+import functools
 import json
 import math
 import os
@@ -30,23 +30,39 @@ def read_text(path: Path) -> str:
 
 
 def write_atomically(path: Path, data: bytes | str) -> None:
-    """Write beside `path`, then rename. What a killed writer of the same file left behind is removed."""
+    """Write beside the file that `path` leads to, then rename. A pipe or a device is simply written to.
+
+    What a killed writer of the same file left behind is removed.
+    """
     content = data.encode() if isinstance(data, str) else data
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    if path.exists() and not path.is_file():
+        path.write_bytes(content)
+        return
+    target = path.resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         with partial.open("wb") as stream:
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
         with contextlib.suppress(FileNotFoundError):  # A rival writer finished first and swept up.
-            partial.replace(path)
+            partial.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
-    for leftover in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+    for leftover in _leftovers(target.parent).pop(f".{target.name}", ()):
         leftover.unlink(missing_ok=True)
+
+
+@functools.cache
+def _leftovers(folder: Path) -> dict[str, list[Path]]:
+    """List a folder's partial files once in a process. Doing so for each file takes quadratic time."""
+    found: dict[str, list[Path]] = {}
+    for path in folder.glob(".*.partial"):
+        found.setdefault(path.name.rsplit(".", 2)[0], []).append(path)
+    return found
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

@@ -17,6 +17,7 @@ from zoco._core.arrays import Array, Floats, Mask
 from zoco._core.clock import Clock
 from zoco._core.incumbent import Incumbent
 from zoco._core.normals import Normals
+from zoco._core.samples import Samples
 from zoco._core.sets import Domain
 
 T = TypeVar("T")
@@ -37,6 +38,10 @@ class Iterate:
     stationarity: float = math.inf
     converged: bool = False
 
+    def __post_init__(self) -> None:
+        if self.stationarity is None:
+            object.__setattr__(self, "stationarity", math.inf)
+
 
 @dataclass
 class Task:
@@ -45,7 +50,7 @@ class Task:
     `x0` is in `domain`, and `values` were measured there. `equality` marks the constraints that must be
     zero. `noise` holds the standard deviation of each value, once it is stated or detected. A solver may set
     `idle` to the variables that had no effect. `origin` is the first start of a run that was resumed
-    elsewhere.
+    elsewhere. `samples` is None unless the values come from samples that a seed chooses.
     """
 
     x0: Array
@@ -63,6 +68,7 @@ class Task:
     idle: Mask | None = None
     noise_stated: bool = False
     origin: Floats | None = None
+    samples: Samples | None = None
 
 
 Asks: TypeAlias = Generator[Array, Array, T]

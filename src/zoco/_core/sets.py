@@ -90,9 +90,10 @@ class Simplex(Domain):
 
     def project(self, x: Array) -> Array:
         xp = namespace(x)
-        x = x - xp.max(x)  # The projection is the same, and large entries no longer swamp the total.
-        excess = xp.cumulative_sum(-xp.sort(-x)) - self.total
-        threshold = xp.max(excess / xp.arange(1, x.shape[0] + 1, dtype=x.dtype, device=x.device))
+        x = x - xp.max(x, axis=-1, keepdims=True)  # Now large entries no longer swamp the total.
+        excess = xp.cumulative_sum(-xp.sort(-x, axis=-1), axis=-1) - self.total
+        counts = xp.arange(1, x.shape[-1] + 1, dtype=x.dtype, device=x.device)
+        threshold = xp.max(excess / counts, axis=-1, keepdims=True)
         return xp.maximum(x - threshold, xp.zeros_like(x))
 
 

@@ -1,7 +1,12 @@
 """The command line of `zoco run`, read as Hydra reads it, and the runs that it asks for."""
 
+import argparse
+import contextlib
 import math
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra._internal.utils import get_args_parser
@@ -16,6 +21,14 @@ from zoco.experiments.solve import with_tuning
 from zoco.experiments.spec import Spec
 
 GRID = "manual"
+_SETTINGS = ("problem.", "variant.", "method.", "estimator.")
+
+
+@contextlib.contextmanager
+def lenient_argparse() -> Iterator[None]:
+    """Hydra gives argparse a help text that is no string, which Python 3.14 refuses when it is added."""
+    with mock.patch.object(argparse.ArgumentParser, "_check_help", create=True):
+        yield
 
 
 class Request:
@@ -24,12 +37,14 @@ class Request:
     """
 
     def __init__(self, arguments: list[str]) -> None:
-        parser = get_args_parser()
+        with lenient_argparse():
+            parser = get_args_parser()
         parser.prog = "zoco run"
         parser.add_argument("--force", action="store_true")
         self._flags = flags = parser.parse_intermixed_args(arguments)
         if flags.experimental_rerun:
             raise InputError("--experimental-rerun is not needed: repeat the command, with --force")
+        self._slurm, self._gpu = False, list[str]()
         self.force: bool = flags.force
         self.inspects = any([flags.help, flags.hydra_help, flags.cfg, flags.info, flags.shell_completion])
         self.folders = [Path(name).absolute() for name in (flags.config_path, flags.config_dir) if name]
@@ -42,8 +57,7 @@ class Request:
             )
             self._overrides = [config.respell(word, strict=not foreign) for word in flags.overrides]
 
-    @property
-    def for_hydra(self) -> list[str]:
+    def _for_hydra(self) -> list[str]:
         """Return the flags and overrides, less those that are dealt with here."""
         ours = ("overrides", "force", "config_path", "config_dir")
         given = {
@@ -83,7 +97,43 @@ class Request:
             if math.prod(sizes) > config.MAX_RUNS:
                 raise InputError(f"the sweep has {math.prod(sizes)} runs; the limit is {config.MAX_RUNS}")
             keys = [each.get_key_element() for each in swept]
-            return [self._checked(each, keys) for each in BasicSweeper.split_arguments(parsed, None)[0]]
+            runs = [self._checked(each, keys) for each in BasicSweeper.split_arguments(parsed, None)[0]]
+        self._warn_of_idle_keys([spec for spec, _ in runs])
+        # Hydra first composes without the swept keys, and so with a method that may lack a setting.
+        self._overrides = ["++" * word.startswith(_SETTINGS) + word for word in self._overrides]
+        return runs
+
+    def launches(self, runs: list[tuple[Spec, dict[str, str]]]) -> list[list[str]]:
+        """Return Hydra's arguments for each launch.
+
+        On SLURM, the runs that need a GPU get a launch that asks.
+        """
+        words, on_gpu = self._for_hydra(), {spec.backend.on_gpu for spec, _ in runs}
+        if not self._slurm or True not in on_gpu:
+            return [words]
+        for key in runs[0][1] if len(on_gpu) > 1 else ():
+            cpu, gpu = (
+                {swept[key] for spec, swept in runs if spec.backend.on_gpu == flag} for flag in (False, True)
+            )
+            if not cpu & gpu:
+                others = [word for word in words if word.lstrip("+").partition("=")[0] != key]
+                given = next((word.partition("=")[0] for word in words if word not in others), key)
+                return [
+                    [*others, f"{given}={','.join(sorted(cpu))}"],
+                    [*others, f"{given}={','.join(sorted(gpu))}", *self._gpu],
+                ]
+        return [[*words, *self._gpu]]
+
+    def _warn_of_idle_keys(self, specs: list[Spec]) -> None:
+        idle = {
+            "experiment.": True,
+            "method.search": True,
+            "estimator": not any(spec.estimator for spec in specs),
+        }
+        idle["dim="] = not any(spec.dim for spec in specs)
+        for word in self._overrides:
+            if any(word.lstrip("+~").startswith(start) and unread for start, unread in idle.items()):
+                warnings.warn(f"{word} has no effect, as none of these runs reads it", stacklevel=1)
 
     def _checked(self, overrides: list[str], keys: list[str]) -> tuple[Spec, dict[str, str]]:
         composed, choices = config.load(overrides, self._name, strict=False)
@@ -92,8 +142,11 @@ class Request:
         for name in results.read(composed.tuned, "tuning")["settings"] if composed.tuned else ():
             if f"method.{name}" in given:
                 raise InputError(f"method.{name} is also set by {composed.tuned}; drop one of the two")
-        if "slurm" not in choices["hydra/launcher"]:
+        self._slurm, launcher = "slurm" in choices["hydra/launcher"], composed.hydra.launcher
+        if not self._slurm:
             spec.backend.require_device()
+        elif not any(launcher.get(key) for key in ("gpus_per_node", "gpus_per_task", "gres")):
+            self._gpu = ["hydra.launcher.gpus_per_node=1"]
         return spec, {key.lstrip("+"): given[key] for key in keys if key.lstrip("+") != "seed"}
 
 

@@ -11,13 +11,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from zoco.experiments import results
-from zoco.report import curves, figures, style
+from zoco.report import style
 from zoco.report.data import Frame, row_of
+from zoco.report.neutral import plots
 from zoco.report.statistics import costs
 from zoco.report.table import Table
 
 _MOST_CURVES = 12
-_LINE = 110  # Characters of a legend that fit across the figure.
 
 
 def write(runs: list[tuple[dict[str, str], dict[str, Any]]], paths: list[Path]) -> None:
@@ -42,7 +42,7 @@ def write(runs: list[tuple[dict[str, str], dict[str, Any]]], paths: list[Path]) 
     folder = results.ROOT / runs[0][1]["config"]["experiment"] / "sweeps" / name
     table.write(folder / "summary")
     with mpl.rc_context(style.SETTINGS):
-        figures.save(_convergence(cells), folder / "convergence")
+        style.save(_convergence(cells), folder / "convergence")
     print(
         f"\nMedians with 95% intervals; a dash means that half or more missed.\n"
         f"  {folder}/summary.csv, convergence.png"
@@ -50,30 +50,25 @@ def write(runs: list[tuple[dict[str, str], dict[str, Any]]], paths: list[Path]) 
 
 
 def _statistics(trials: Frame) -> dict[str, Any]:
-    measure = "residual" if trials["residual"].notna().any() else "error"
+    measure, raised = trials["measure"].iloc[0], trials["raised"]
+    trials = trials[~raised]
     return {
         "trials": len(trials),
         "arrived": int(trials["reached"].sum()),
         "iterations": costs(trials),
         "queries": costs(trials, "queries"),
         "last_residual_or_error": float(trials[measure].fillna(np.inf).median()),
+        "raised": int(raised.sum()),
     }
 
 
 def _convergence(cells: list[tuple[dict[str, str], Frame]]) -> Figure:
-    figure, ((axes,),) = style.panels(1, 1, 3.0)
+    figure, (row,) = style.panels(1, 2, 3.0, sharey=True)
     by_method = len({trials["method"][0] for _, trials in cells}) == len(cells)
     others = itertools.cycle(map(style.look, style.METHODS_IN_TURN))
     for swept, trials in cells[:_MOST_CURVES]:
-        if curve := curves.over_seeds(trials["trace"]):
-            look = (style.look(trials["method"][0]) if by_method else next(others)) | {"marker": None}
-            label = ", ".join(f"{key}={value}" for key, value in swept.items()) or trials["label"][0]
-            axes.plot(curve.steps, curve.quartiles[1], label=style.plain(label), **look)
-            axes.fill_between(
-                curve.steps, *curve.quartiles[::2].clip(max=1e30), color=look["color"], alpha=0.12, lw=0
-            )
-            axes.set(xlabel=curve.step, ylabel=f"{curve.measure}: median and quartiles", yscale="log")
+        label = ", ".join(f"{key}={value}" for key, value in swept.items()) or trials["label"][0]
+        plots.draw(row, trials, label, style.look(trials["method"][0]) if by_method else next(others))
     if len(cells) > _MOST_CURVES:
-        axes.set_title(f"the first {_MOST_CURVES} of {len(cells)} rows")
-    longest = max(map(len, axes.get_legend_handles_labels()[1]), default=0)
-    return style.legend(figure, max(1, _LINE // (longest + 10)))
+        figure.suptitle(f"the first {_MOST_CURVES} of {len(cells)} rows")
+    return style.legend(figure)

@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from zoco._core.checks import InputError
-from zoco._sweeps.request import Request, spec_of
-from zoco.experiments import config, results
-from zoco.experiments.solve import code_of, solve
+from zoco._sweeps.request import Request, lenient_argparse, spec_of
+from zoco.experiments import config, identity, results
+from zoco.experiments.solve import code_of, data_of, solve
 from zoco.experiments.spec import Spec
 
 
@@ -26,12 +26,15 @@ def main(arguments: list[str]) -> int:
     """Check every run, let Hydra's launcher do those that are due, then sum up and log from this process."""
     request = Request(arguments)
     with config.searching(request.folders):
+        identity.forget()
         planned = [] if request.inspects else request.expand()
         paths = [path_of(spec) for spec, _ in planned]
-        if len(due := [spec for spec, _ in planned if request.force or not _stored(spec)]) < len(planned) > 1:
+        if len(due := [spec for spec, _ in planned if not _stored(spec) or request.force]) < len(planned) > 1:
             print(f"{len(planned) - len(due)} of {len(planned)} runs are up to date; --force repeats them.")
         if due or len(planned) <= 1:
-            _launch(request, len(planned))
+            labels = {path: swept for path, (_, swept) in zip(paths, planned, strict=True)}
+            for words in request.launches(planned):
+                _launch(words, labels, force=request.force)
     if request.inspects:
         return 0
     found = [results.read(path, "run") if path.exists() else None for path in paths]
@@ -63,35 +66,44 @@ def path_of(spec: Spec) -> Path:
 
 
 def _stored(spec: Spec) -> dict[str, Any] | None:
-    """Return the summary of a run that this config and this code have already made without an error."""
+    """Return the summary of a run that this config, code and data have already made without an error."""
+    current = code_of(spec), data_of(spec)
     with contextlib.suppress(InputError):
         found = results.read(path_of(spec), "run")
-        if found.get("code") == code_of(spec) and found["summary"]["status"] != "error":
+        if (found.get("code"), found.get("data", "")) == current and found["summary"]["status"] != "error":
             return found["summary"]
     return None
 
 
-def _launch(request: Request, total: int) -> None:
-    force = request.force
+def _launch(words: list[str], swept: dict[Path, dict[str, str]], *, force: bool) -> None:
+    """`swept` holds each planned run's values of the swept keys."""
+    counters = {path: f"[{number}/{len(swept)}] " * (len(swept) > 1) for number, path in enumerate(swept, 1)}
 
     def task(composed: DictConfig) -> float | None:
         own = HydraConfig.get()
         with contextlib.chdir(own.runtime.cwd):  # Results have their place, whatever hydra.job.chdir says.
             spec = spec_of(composed, dict(own.runtime.choices))
-            return _run(spec, f"[{own.job.num + 1}/{total}] " if total > 1 else "", force=force)
+            return _run(spec, counters.get(path_of(spec), ""), swept.get(path_of(spec), {}), force=force)
 
-    argv, sys.argv = sys.argv, ["zoco run", *request.for_hydra]
+    argv, sys.argv = sys.argv, ["zoco run", *words]
     os.environ["HYDRA_FULL_ERROR"] = "1"  # Hydra then raises, where it would print a traceback and exit.
     try:
-        with config.one_line_errors():
+        with config.one_line_errors(), lenient_argparse():
             hydra.main(config_path=None, config_name="config", version_base="1.3")(task)()
+    except RuntimeError as error:
+        if not type(error).__module__.startswith("submitit") and "srun" not in str(error):
+            raise
+        raise OSError(f"the cluster did not run the jobs: {' '.join(str(error).split())[:400]}") from None
     finally:
         sys.argv = argv
 
 
-def _run(spec: Spec, counter: str, *, force: bool) -> float | None:
+def _run(spec: Spec, counter: str, swept: dict[str, str], *, force: bool) -> float | None:
     """Return the queries spent, which a sweeper such as Optuna's minimises."""
     path, name = path_of(spec), f"{spec.method.label} {spec.problem.name} n={spec.dim} seed={spec.seed}"
+    name += "".join(
+        f" {key}={value}" for key, value in swept.items() if key not in ("method", "problem", "dim")
+    )
     summary: Any = None if force else _stored(spec)
     if summary and counter:
         return summary["queries"]
@@ -107,7 +119,7 @@ def _run(spec: Spec, counter: str, *, force: bool) -> float | None:
             return None
     scores = "".join(
         f", {key} {summary[key]:.4g}"
-        for key in ("f", "violation", "residual")
+        for key in ("f", "violation", "residual", "gap")
         if summary.get(key) is not None
     )
     cause = f" ({summary['message']})" if summary["status"] == "error" else ""

@@ -14,8 +14,12 @@ from zoco.experiments import results
 from zoco.report import colours, curves
 from zoco.report.statistics import median
 
-_CURVES = ("f", "violation", "stationarity", "complementarity", "residual", "error")
-_LOGARITHMS = ("residual", "error")  # The UI draws linear axes, on which these curves are flat at once.
+_CURVES = ("f", "violation", "stationarity", "complementarity", "residual", "error", "gap")
+_LOGARITHMS = (
+    "residual",
+    "error",
+    "gap",
+)  # The UI draws linear axes, on which these curves are flat at once.
 _CURVE_POINTS = 150
 EXPERIMENT = ":experiment"
 
@@ -54,11 +58,14 @@ def entries(folder: Path, refused: dict[str, InputError]) -> list[Entry]:
         cell = f":cell/{key.rpartition('-seed')[0]}" + (f"/{settings}" if config["grid"] == "manual" else "")
         cells.setdefault(cell, []).append((digest, path, config))
         found.append(Entry(key, "run", digest, cell, partial(_run, path)))
-    parents = []
+    parents, varied = [], _varied({cell: members[0][2] for cell, members in cells.items()})
     for cell, members in cells.items():
         digests, paths, configs = zip(*members, strict=True)
-        siblings = [m[0][2] for key, m in cells.items() if key.rpartition("/")[0] == cell.rpartition("/")[0]]
-        own = _distinction(configs[0], siblings) if configs[0]["grid"] == "manual" else ""
+        own = (
+            _distinction(configs[0], varied[cell.rpartition("/")[0]])
+            if configs[0]["grid"] == "manual"
+            else ""
+        )
         parents.append(
             Entry(cell, "cell", _digest("".join([own, *digests]).encode()), None, partial(_cell, paths, own))
         )
@@ -70,7 +77,10 @@ def entries(folder: Path, refused: dict[str, InputError]) -> list[Entry]:
     files = [
         (path, stage) for stage in ("tables", "figures") for path in sorted(folder.glob(f"{stage}/[!.]*"))
     ]
-    products: list[tuple[Path, str | None]] = [*files, *((path, None) for path in folder.glob("report.pdf"))]
+    products: list[tuple[Path, str | None]] = [
+        *files,
+        *((path, None) for path in sorted(folder.glob("*.pdf"))),
+    ]
     if products or others:
         digest = _digest(b"".join(path.read_bytes() for path, _ in products))
         content = partial(Content, f"{folder.name}: report, tunings, studies", files=products)
@@ -114,7 +124,7 @@ def _run(path: Path) -> Content:
     content.metrics += [
         (f"final_{key}" if key in _CURVES else key, value, 0)
         for key, value in summary.items()
-        if type(value) in (int, float) and key not in ("n", "m")
+        if type(value) in (int, float) and key not in ("n", "m") and not results.raised(result)
     ]
     return content
 
@@ -122,7 +132,7 @@ def _run(path: Path) -> Content:
 def _cell(paths: tuple[Path, ...], distinction: str) -> Content:
     runs = [results.read(path, "run") for path in paths]
     content = _about(runs[0]["config"], runs[0]["summary"]["n"], distinction)
-    content.metrics = _over_trials([run["summary"] for run in runs])
+    content.metrics = _over_trials([run["summary"] for run in runs if not results.raised(run)])
     if curve := curves.over_seeds([run["trace"] for run in runs]):
         points = zip(curve.quartiles[1], curve.steps, strict=True)
         content.metrics += [
@@ -161,7 +171,7 @@ def _over_trials(trials: list[dict[str, Any]]) -> list[tuple[str, float, int]]:
         "trials_arrived": sum(trial["status"] == "reached" for trial in trials),
     }
     for cost in ("iterations", "queries", "seconds"):
-        if cost in trials[0]:
+        if trials and cost in trials[0]:
             found = median([trial[cost] if trial["status"] == "reached" else math.inf for trial in trials])
             named = zip((f"median_{cost}", f"median_{cost}_low", f"median_{cost}_high"), found, strict=True)
             numbers |= {name: value for name, value in named if 0 < value < math.inf}
@@ -191,13 +201,19 @@ def _parameters(config: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _distinction(config: dict[str, Any], siblings: list[dict[str, Any]]) -> str:
-    """Return the settings in which a sweep's cell differs from others of its method, problem and size."""
-    others = [_parameters(sibling) for sibling in siblings]
+def _varied(configs: dict[str, dict[str, Any]]) -> dict[str, set[str]]:
+    """Return the parameters that differ among the cells of each method, problem and size."""
+    first, varied = dict[str, dict[str, Any]](), dict[str, set[str]]()
+    for cell, config in configs.items():
+        group, own = cell.rpartition("/")[0], _parameters(config)
+        other = first.setdefault(group, own)
+        varied.setdefault(group, set()).update(key for key in own | other if own.get(key) != other.get(key))
+    return varied
+
+
+def _distinction(config: dict[str, Any], varied: set[str]) -> str:
     own = _parameters(config).items()
-    return " ".join(
-        f"{key.rpartition('.')[2]}={value}" for key, value in own if any(o.get(key) != value for o in others)
-    )[:100]
+    return " ".join(f"{key.rpartition('.')[2]}={value}" for key, value in own if key in varied)[:100]
 
 
 def _digest(content: bytes) -> str:

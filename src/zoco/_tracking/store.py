@@ -59,6 +59,7 @@ def client(root: Path) -> "MlflowClient":
     for name, value in ENVIRONMENT.items():
         os.environ.setdefault(name, value)
     from mlflow import MlflowClient
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     for name in ("mlflow", "mlflow.store.db.utils", "alembic", "urllib3"):
         logging.getLogger(name).setLevel(logging.CRITICAL)  # Failures are raised, and explained once.
@@ -67,7 +68,8 @@ def client(root: Path) -> "MlflowClient":
         if not store.exists():  # Built aside, since a store killed in its first migration cannot be opened.
             for leftover in root.glob(".mlflow.db.partial*"):
                 leftover.unlink()
-            MlflowClient(uri(root, ".mlflow.db.partial")).search_experiments()
+            # Its first insert quotes the default folder of artifacts wrongly, unless that is an address.
+            SqlAlchemyStore(uri(root, ".mlflow.db.partial"), artifacts(root, "Default")).engine.dispose()
             store.with_name(".mlflow.db.partial").replace(store)
         _follow_move(store, root)
     return MlflowClient(uri(root))

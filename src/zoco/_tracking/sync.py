@@ -72,13 +72,15 @@ class _Experiment:
         if not store.embedded():
             client.set_experiment_tag(self._id, f"zoco.owner.{owner}", "true")
         self._runs: dict[str, list[Run]] = {}
-        token = None
+        token, seen = None, set[str]()
         while True:
             page = client.search_runs(
                 [self._id], run_view_type=ViewType.ALL, max_results=1000, page_token=token
             )
             for run in page:
-                if key := run.data.tags.get("zoco.file"):
+                # A page's token is an offset, so a row comes twice if another writer adds one before it.
+                if (key := run.data.tags.get("zoco.file")) and run.info.run_id not in seen:
+                    seen.add(run.info.run_id)
                     self._runs.setdefault(key, []).append(run)
             if not (token := page.token):
                 break

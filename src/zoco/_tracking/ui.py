@@ -11,6 +11,7 @@ from zoco._tracking import store
 from zoco._tracking.sync import sync
 
 _CELLS = "tags.`zoco.kind` = 'cell'"
+_MOST_GRIDS = 4  # With more, only those that most people compare get links.
 _COMPARED = ("table2", "manual")
 
 
@@ -46,7 +47,10 @@ def links(root: Path, port: int) -> list[str]:
         lines += [experiment.name, f"  every cell: {listing}{quote(_CELLS)}"]
         for run in client.search_runs([experiment.experiment_id], "tags.`zoco.kind` = 'experiment'"):
             lines.append(f"  report: {page}/{run.info.run_id}/artifacts")
-        for grid in _COMPARED:
+        grids = sorted(
+            {run.data.params["grid"] for run in client.search_runs([experiment.experiment_id], _CELLS)}
+        )
+        for grid in grids if len(grids) <= _MOST_GRIDS else _COMPARED:
             cells = f"{_CELLS} and params.grid = '{grid}'"
             for n in sorted(
                 {int(run.data.params["dim"]) for run in client.search_runs([experiment.experiment_id], cells)}

@@ -4,35 +4,38 @@ import hashlib
 import os
 import shlex
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from zoco._core import checks as check
 from zoco._core.checks import InputError
+from zoco._workflow.overrides import from_snakemake
 from zoco._workflow.plan import Plan
-from zoco.experiments import config
 from zoco.experiments.bundle import ROOT
 from zoco.report import contents
 
-_AXES = ("problems", "methods", "dims", "seeds")
-_KEYS = ("experiment", *_AXES, "backend", "device", "set")
+_DEFAULT_RATE = (100, 1)  # Snakemake's jobs for each span of seconds.
 
 
 class Workflow:
     def __init__(self, plan: Plan) -> None:
         self._plan, self.folder = plan, plan.folder
         self._lock = FileLock(Path(plan.folder) / ".lock")
+        self._article = plan.experiment.report == "replication" and contents.has_the_papers_problem(
+            plan.grids
+        )
         self._add_tracking()
         self._add_report()
 
     @classmethod
     def from_config(cls, settings: dict[str, Any], *, owner: bool) -> "Workflow":
         """Plan from Snakemake's `--config`. Only the `owner`, and not a cluster job, locks and writes."""
+        warnings.formatwarning = lambda message, *_, **__: f"zoco: warning: {message}\n"
         try:
-            flow = cls(Plan(overrides(settings)))
+            flow = cls(Plan(from_snakemake(settings)))
             if owner:
                 flow._lock.acquire(timeout=0)
                 flow._plan.write()
@@ -44,10 +47,21 @@ class Workflow:
 
     def check_machine(self, *, local: bool) -> None:
         try:
-            if local:
-                self._plan.backend.require_device()
+            for backend in self._plan.backends if local else ():
+                backend.require_device()
         except InputError as error:
             sys.exit(f"zoco: error: {error}")
+
+    def finish(self) -> None:
+        """Fail if a run raised. Its job went through, so that the others and the report could be made."""
+        agreement = Path(self.folder) / "tables/agreement.txt"
+        if self._article and agreement.is_file():
+            print(agreement.read_text(encoding="utf-8"), end="", file=sys.stderr)
+        if errors := [(job.outputs[0], error) for job in self._plan.jobs.values() if (error := job.error())]:
+            sys.exit(
+                f"zoco: error: {len(errors)} runs raised, first {errors[0][0]} ({errors[0][1]}). "
+                "The report leaves them out, and repeating the command reruns them"
+            )
 
     @staticmethod
     def shell_prefix() -> str:
@@ -60,11 +74,13 @@ class Workflow:
         """Snakemake 9's rate limiter adds a polling timer for every finished job, until they fill a core.
 
         No setting turns it off, and the cores or a profile's `jobs` limit the pace anyway. The attribute is
-        private, so a Snakemake without it is left as it is.
+        private, so a Snakemake without it is left as it is. So is a limit that the user chose.
         """
         scheduler = getattr(snakemake, "scheduler", None)
         if scheduler and hasattr(scheduler, "job_rate_limiter"):
-            scheduler.job_rate_limiter = None
+            limit = snakemake.scheduling_settings.max_jobs_per_timespan
+            if limit and (limit.max_jobs, limit.timespan) == _DEFAULT_RATE:
+                scheduler.job_rate_limiter = None
 
     def job_file(self, stage: str) -> str:
         """Return the pattern of the files that hold a stage's resolved configs."""
@@ -91,16 +107,21 @@ class Workflow:
         return [
             flag(
                 path,
-                caption=str(ROOT / f"workflow/captions/{stage}/{Path(path).stem}.rst"),
+                caption=str(ROOT / f"workflow/captions/{stage}/{Path(path).stem.partition('-')[0]}.rst"),
                 category=stage.title(),
             )
             for path in self.outputs(stage, suffix)
         ]
 
-    @property
-    def device(self) -> str:
-        """Return where solvers run: `gpu` with a CUDA backend, else `cpu`."""
-        return "gpu" if self._plan.backend.on_gpu else "cpu"
+    def resource(self, stage: str, name: str) -> Callable[[Any], int | str]:
+        """Return a function that gives a job's `device`, `gpu` or `mem_mb`."""
+
+        def of(wildcards: Any) -> int | str:
+            job = self._plan.jobs[stage, wildcards.name]
+            found: dict[str, int | str] = {"device": "gpu" if job.gpu else "cpu", "gpu": int(job.gpu)}
+            return (found | {"mem_mb": job.megabytes})[name]
+
+        return of
 
     def _add_tracking(self) -> None:
         runs, output = self.files("runs"), f"{self.folder}/tracked.json"
@@ -112,40 +133,32 @@ class Workflow:
 
     def _add_report(self) -> None:
         plan, inputs = self._plan, self.files("runs", "tunings", "studies")
-        kinds = contents.kinds(plan.grids)
         data = {
             "folder": self.folder,
             "grids": plan.grids,
             "conclusive": plan.experiment.conclusive,
-            "published": _digest(*(path.read_bytes() for path in sorted(ROOT.glob("paper/published/*")))),
+            "article": self._article,
+            "published": _digest(*(path.read_bytes() for path in sorted(ROOT.glob("paper/**/*.csv")))),
         }
+        names = contents.tables(plan.grids, article=self._article)
         tables = [
-            f"{self.folder}/tables/{name}.{suffix}"
-            for name in contents.tables(kinds)
-            for suffix in ("csv", "md", "tex")
+            f"{self.folder}/tables/{name}.{suffix}" for name in names for suffix in ("csv", "md", "tex")
         ]
         tables.append(f"{self.folder}/tables/report.json")
-        figures = [
-            f"{self.folder}/figures/{name}.{suffix}"
-            for name in contents.figures(kinds)
-            for suffix in ("pdf", "png")
-        ]
+        names = contents.figures(plan.grids)
+        figures = [f"{self.folder}/figures/{name}.{suffix}" for name in names for suffix in ("pdf", "png")]
         plan.add("tables", "all", "zoco.report.tables.write", data, inputs=inputs, outputs=tables)
         plan.add("figures", "all", "zoco.report.figures.write", data, inputs=inputs, outputs=figures)
         self._add_headline(data)
-        source = _digest(*(path.read_bytes() for path in sorted(ROOT.glob("paper/*.typ"))))
-        arguments = {
-            "folder": self.folder,
-            "main": "benchmark" if kinds == {"benchmark"} else "report",
-            "source": source,
-        }
+        documents = {"report": "article", "neutral": "neutral"} if self._article else {"report": "neutral"}
+        source = _digest(*(path.read_bytes() for path in sorted(ROOT.glob("paper/**/*.typ"))))
         plan.add(
             "report",
             "all",
             "zoco.report.pdf.write",
-            arguments,
+            {"folder": self.folder, "documents": documents, "source": source},
             inputs=tables + figures,
-            outputs=[f"{self.folder}/report.pdf"],
+            outputs=[f"{self.folder}/{name}.pdf" for name in documents],
         )
 
     def _add_headline(self, data: dict[str, Any]) -> None:
@@ -166,24 +179,6 @@ class Workflow:
                 for suffix in suffixes[kind]
             ],
         )
-
-
-def overrides(settings: dict[str, Any]) -> list[str]:
-    """Translate Snakemake's `--config` into Hydra's overrides."""
-    check.keys("--config key", settings, _KEYS)
-    found = [
-        f"{group}={config.option(group, str(settings[group]))}"
-        for group in ("experiment", "backend")
-        if group in settings
-    ]
-    for axis in _AXES:
-        if axis in settings:
-            value = settings[axis]
-            items = value if isinstance(value, list) else str(value).split(",")
-            found.append(f"experiment.{axis}=[{','.join(map(str, items))}]")
-    if "device" in settings:
-        found.append(f"backend.device={settings['device']}")
-    return found + str(settings.get("set", "")).split()
 
 
 def _digest(*contents: bytes) -> str:

@@ -1,15 +1,17 @@
 """The array library, device and precision of a run."""
 
+import contextlib
 import importlib.util
 import re
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from zoco._core import checks as check
-from zoco._core.arrays import Array, Floats
+from zoco._core.arrays import Array, Floats, like, to_numpy
 from zoco._core.checks import InputError
 
 
@@ -56,6 +58,30 @@ class Backend:
 
         self.require_device()
         return torch.asarray(data, dtype=getattr(torch, self.dtype), device=self.device)
+
+    def prepare(self) -> None:
+        """Give PyTorch one thread, as NumPy has. It is not yet loaded when a run's limits are set."""
+        if self.name == "torch":
+            import torch
+
+            self.require_device()
+            torch.set_num_threads(1)
+
+    def adapted(self, function: Callable[[Array, int], Array], x: Floats) -> Callable[[Array, int], Array]:
+        """Return `function` for this backend's arrays.
+
+        One that cannot take them, as `x` shows, gets NumPy's.
+        """
+        if self.name == "numpy":
+            return function
+        point = self.array(x[None, :])
+        with (
+            contextlib.suppress(TypeError, RuntimeError, AttributeError),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            if type(function(point, 0)) is type(point):
+                return function
+        return lambda points, seed: like(points, function(to_numpy(points), seed))
 
     def timer(self) -> Callable[[], float]:
         """Return processor time, which other jobs hardly disturb; on a GPU, wall time once it is idle."""

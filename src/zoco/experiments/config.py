@@ -29,6 +29,7 @@ from zoco.experiments.tuning.procedure import Procedure, Range
 
 GROUPS = ("problem", "variant", "method", "estimator", "backend", "experiment")
 KINDS = (
+    "compare",
     "figure1",
     "table2",
     "estimator",
@@ -52,12 +53,12 @@ class Grid:
     """Problems x methods x dimensions x seeds. `kind` says which tables and figures show it.
 
     `cases` picks named members of a family; ["all"] takes each. `tuning` changes the experiment's
-    procedure, or is null to run with the methods' own settings; `tuned_by` names an earlier grid whose
+    procedure, or is null to run with the methods' own settings; `tuned_by` names another grid whose
     tunings serve where it has one. A grid with a `study` runs that once for each problem, method and
     dimension, in place of single runs.
     """
 
-    kind: str = MISSING
+    kind: str = "compare"
     label: str = ""
     problems: list[str] = "${...problems}"  # type: ignore[assignment]
     methods: list[str] = "${...methods}"  # type: ignore[assignment]
@@ -72,7 +73,10 @@ class Grid:
 
 @dataclass
 class Experiment:
-    """Named grids, the axes and overrides that they share, and whether they support conclusions."""
+    """Named grids, the axes and overrides that they share, and whether they support conclusions.
+
+    `report` chooses report.pdf: the `neutral` one, or the article on the `replication`.
+    """
 
     problems: list[str] = MISSING
     methods: list[str] = MISSING
@@ -80,6 +84,7 @@ class Experiment:
     seeds: list[int] = MISSING
     overrides: list[str] = field(default_factory=list)
     conclusive: bool = True
+    report: str = "neutral"
     tuning: Procedure = field(default_factory=Procedure)
     grids: dict[str, Grid] = field(default_factory=dict)
 

@@ -23,3 +23,8 @@ def read(path: Path | str, kind: str) -> dict[str, Any]:
         raise InputError(f"{path} is not a zoco-{kind} file: {error}") from None
     check_format(path, content, f"zoco-{kind}", VERSION)
     return content
+
+
+def raised(result: dict[str, Any]) -> bool:
+    """Say whether a run ended in an exception, so that it measured nothing."""
+    return result["summary"]["status"] == "error" and not result["trace"]

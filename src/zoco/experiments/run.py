@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from zoco._core.arrays import Array, to_numpy
+from zoco._core.arrays import Array, Floats, to_numpy
+from zoco._core.checks import InputError
 from zoco._core.clock import Clock
 from zoco._core.driver import Driver, Terms
 from zoco._core.protocol import Iterate
@@ -29,7 +30,7 @@ class Outcome:
 
 class Run:
     """With the score `kkt`, each iterate is judged by Definition 1, and with `value`, each evaluated
-    point against the optimum.
+    point against the optimum. With `gap`, each iterate is judged against the optimum and the start.
 
     With `patience`, a run is given up that many iterations after twice the time of its last 5% gain.
     """
@@ -45,10 +46,15 @@ class Run:
         self._spec, self._instance, self._optimum, self._watch = spec, instance, optimum, watch
         self._by_value = spec.score == "value"
         self._exact = spec.build_variant() == Variant() and spec.backend.dtype == "float64"
+        self._exact &= not instance.sampled
+        self._measure, self._first_f = scoring.MEASURES[spec.score], math.nan
+        self._evaluate = spec.backend.adapted(
+            instance.sample if instance.sampled else lambda x, _: instance.evaluate(x), instance.x0
+        )
         rng = np.random.default_rng(spec.seeds(VIEW))
         self._view = View(instance, spec.build_variant(), rng, reduced=spec.estimator is None)
-        self._trace = Trace("queries", "error") if self._by_value else Trace("iteration", "residual")
-        self._first_residual = math.inf
+        self._trace = Trace("queries" if self._by_value else "iteration", self._measure)
+        self._first_measure = math.inf
         self._patience, self._last_gain = patience, (0, math.inf)
         self._verdict = ""
         self._oracle = Clock(spec.backend.timer())
@@ -57,11 +63,13 @@ class Run:
             tol=None if self._by_value else 0.0,
             keep_best=self._by_value,
             time_limit=spec.stop.time_limit,
+            stochastic=instance.sampled,
         )
+        solver = spec.solver(instance)
+        if instance.sampled and getattr(solver, "exact_values_only", False):
+            raise InputError(f"{spec.method.name} needs exact values, and {spec.problem.name} gives samples")
         x0 = spec.backend.array(self._view.domain.project(self._view.x0))
-        self._driver = Driver(
-            spec.solver(instance), x0, self._view.domain, terms, spec.seeds(SOLVER), self._on_iterate
-        )
+        self._driver = Driver(solver, x0, self._view.domain, terms, spec.seeds(SOLVER), self._on_iterate)
         self._driver.clock.timer = self._oracle.timer
 
     def finish(self) -> Outcome:
@@ -72,7 +80,7 @@ class Run:
                     with self._oracle:
                         points = driver.ask()
                         true_points = view.true_points(points)
-                        values = instance.evaluate(true_points)
+                        values = self._evaluate(true_points, driver.samples.seed if driver.samples else 0)
                     if self._by_value:
                         self._score_points(true_points, values)
                     driver.tell(view.distort(points, values), instance.equality)
@@ -94,14 +102,15 @@ class Run:
         if not self._by_value:
             x = to_numpy(self._view.true_points(iterate.x))
             values = to_numpy(iterate.values) if self._exact else self._instance.evaluate(x[None, :])[0]
-            scores = scoring.kkt(self._instance, x, to_numpy(iterate.multipliers), values)
+            scores = self._score(x, to_numpy(iterate.multipliers), values)
+            measure = scores[self._measure]
             self._trace.add({"iteration": driver.iterations, **self._costs(driver.evals), **scores})
             if driver.iterations == 0:
-                self._first_residual = scores["residual"]
-            if stop.epsilon and scores["residual"] < stop.epsilon:
+                self._first_measure = measure
+            if stop.epsilon and measure < stop.epsilon:
                 self._verdict = "reached"
-            elif scores["residual"] < GAIN * self._last_gain[1]:
-                self._last_gain = driver.iterations, scores["residual"]
+            elif measure < GAIN * self._last_gain[1]:
+                self._last_gain = driver.iterations, measure
             elif self._patience and driver.iterations > self._patience + 2 * self._last_gain[0]:
                 self._verdict = "stalled"
         if not self._verdict and driver.iterations == stop.max_iterations:
@@ -109,8 +118,17 @@ class Run:
         if self._verdict:
             raise Stop(Status.STOPPED)
 
+    def _score(self, x: Floats, y: Floats, values: Floats) -> dict[str, float]:
+        if self._measure == "residual":
+            return scoring.kkt(self._instance, x, y, values)
+        self._first_f = values[0] if self._driver.iterations == 0 else self._first_f
+        violation = scoring.worst_violation(self._instance, x[None, :], values[None, :])
+        gap = scoring.gaps(values[:1], violation, self._optimum, self._first_f)
+        return {"f": float(values[0]), "violation": float(violation[0]), "gap": float(gap[0])}
+
     def _score_points(self, points: Array, values: Array) -> None:
-        points, values = to_numpy(points), to_numpy(values)
+        points = to_numpy(points)
+        values = self._instance.evaluate(points) if self._instance.sampled else to_numpy(values)
         violation = scoring.worst_violation(self._instance, points, values)
         errors = scoring.errors(values[:, 0], violation, self._optimum)
         for i in np.flatnonzero(errors < self._trace.least):
@@ -132,7 +150,7 @@ class Run:
         status = self._verdict or (
             "capped" if driver.end.status is Status.MAX_EVALS else driver.end.status.name.lower()
         )
-        if status == "capped" and self._trace.last.get("residual", 0.0) > self._first_residual:
+        if status == "capped" and self._trace.last.get(self._measure, 0.0) > self._first_measure:
             status = "diverged"  # In a bounded X nothing overflows, so ending worse than the start has to do.
         summary = {
             "status": status,
@@ -156,6 +174,6 @@ class Run:
             error = scoring.errors(values[:, 0], violation, self._optimum)
             summary |= {"f": values[0, 0], "violation": violation[0], "error": error[0]}
         else:
-            summary |= {name: self._trace.last[name] for name in ("f", "violation", "residual")}
-            summary["least_residual"] = self._trace.least
+            summary |= {name: self._trace.last[name] for name in ("f", "violation", self._measure)}
+            summary[f"least_{self._measure}"] = self._trace.least
         return summary | {"x": points[0], "multipliers": answer.multipliers}

@@ -9,6 +9,9 @@ from zoco._core.incumbent import violations
 from zoco._core.sets import Box
 from zoco.problems.base import Instance
 
+MEASURES = {"kkt": "residual", "value": "error", "gap": "gap"}
+"""What each score calls the number that a run must bring below epsilon."""
+
 VIOLATION_WEIGHT = 10
 """An error of 1e-4 means a relative gap of at most 1e-4 and a violation of at most 1e-5."""
 
@@ -34,7 +37,14 @@ def worst_violation(instance: Instance, points: Floats, values: Floats) -> Float
     return np.hstack([violations(values, instance.equality), np.abs(points - inside)]).max(axis=1)
 
 
-def errors(f: Floats, violation: Floats, optimum: float) -> Floats:
+def errors(f: Floats, violation: Floats, optimum: Floats | float) -> Floats:
     """Return the least tolerance at which each point counts as a solution; infinity for a failed one."""
-    error = np.maximum((f - optimum) / max(1.0, abs(optimum)), VIOLATION_WEIGHT * violation)
+    error = np.maximum((f - optimum) / np.maximum(1.0, np.abs(optimum)), VIOLATION_WEIGHT * violation)
     return np.where(np.isfinite(f + violation), error, np.inf)
+
+
+def gaps(f: Floats, violation: Floats, optimum: Floats | float, first: Floats | float) -> Floats:
+    """Return the share of the start's distance from the optimum that is left, or the violation if larger."""
+    distance = np.abs(first - optimum)
+    gap = np.maximum((f - optimum) / np.where(distance > 0, distance, 1.0), violation)
+    return np.where(np.isnan(gap), np.inf, gap)

@@ -3,18 +3,18 @@
 import math
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from zoco._core.checks import InputError
 from zoco._core.protocol import Iterate
-from zoco.experiments import instances, results
+from zoco.experiments import identity, instances, results
 from zoco.experiments.fingerprint import fingerprint
 from zoco.experiments.provenance import provenance
 from zoco.experiments.run import Outcome, Run
-from zoco.experiments.spec import Spec
+from zoco.experiments.spec import Spec, StopRule
 
 
 def solve(
@@ -22,17 +22,21 @@ def solve(
     output: str,
     instance: str | None = None,
     tuning: str | None = None,
+    fixed: Sequence[str] = (),
     watch: Callable[[Iterate], object] = lambda _: None,
 ) -> dict[str, Any]:
     """Run, write the result file and return its summary. A run that raises is recorded as an error."""
-    resolved = with_tuning(Spec.from_dict(spec), tuning)
-    resolved.backend.require_device()
+    resolved = with_tuning(Spec.from_dict(spec), tuning, fixed)
+    resolved.backend.prepare()
     loaded = instances.load(resolved, instance) if instance else None
+    data = "" if instance else data_of(resolved)
     try:
         if loaded is None:
             problem = resolved.instance()
             reference = problem.optimum()
             loaded = problem, reference.f, reference.certified
+        if resolved.backend.on_gpu:  # The first call of each kernel is slow.
+            Run(replace(resolved, stop=StopRule(None, 2)), *loaded[:2]).finish()
         outcome = Run(resolved, loaded[0], loaded[1], watch=watch).finish()
         outcome.summary["certified"] = loaded[2]
     except Exception as error:
@@ -53,6 +57,7 @@ def solve(
             "config": asdict(resolved),
             "provenance": provenance(),
             "code": code_of(resolved),
+            "data": data,
             **asdict(outcome),
         },
     )
@@ -64,11 +69,17 @@ def code_of(spec: Spec) -> str:
     return fingerprint(f"{__name__}.solve", *spec.targets())
 
 
-def with_tuning(spec: Spec, path: str | None) -> Spec:
-    """Return `spec` with the settings that won in the tuning file at `path`."""
+def data_of(spec: Spec) -> str:
+    """Return a digest of the data that a run depends on."""
+    return identity.digest(spec.problem, spec.dim, spec.seed)
+
+
+def with_tuning(spec: Spec, path: str | None, fixed: Sequence[str] = ()) -> Spec:
+    """Return `spec` with the settings that won in the tuning file at `path`, but for the `fixed` ones."""
     if path is None:
         return spec
     tuning = results.read(path, "tuning")
     if (tuned := tuning["config"]["method"]["name"]) != spec.method.name:
         raise InputError(f"{path} holds settings for {tuned}, not for {spec.method.name}")
-    return replace(spec, method=spec.method.with_settings(tuning["settings"]))
+    settings = {name: value for name, value in tuning["settings"].items() if name not in fixed}
+    return replace(spec, method=spec.method.with_settings(settings))

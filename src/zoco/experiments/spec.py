@@ -12,11 +12,11 @@ from zoco._core import checks as check
 from zoco._core.checks import InputError
 from zoco._core.protocol import Solver
 from zoco.experiments.backend import Backend
+from zoco.experiments.scoring import MEASURES
 from zoco.problems.base import Instance, Problem
 from zoco.problems.variants import Variant
 
 MAX_DIM = 5000
-SCORES = ("kkt", "value")
 INSTANCE, SOLVER, VIEW = range(3)
 """The independent random streams of a run."""
 
@@ -96,7 +96,7 @@ class Spec:
         if not getattr(problem, "fixed_size", False):
             check.count("dim", self.dim, most=MAX_DIM)
         check.count("seed", self.seed, least=0)
-        check.keys("score", [self.score], SCORES)
+        check.keys("score", [self.score], MEASURES)
         self.stop.validate()
         self.build_variant()
         estimator = self.estimator.settings if self.estimator else {}

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from zoco._core import resolution
 from zoco._core.arrays import Array, Floats, Mask
 from zoco._core.sets import Domain
 from zoco.problems.optimum import Optimum
@@ -23,8 +24,18 @@ class Instance(ABC):
 
     def jacobian(self, x: Floats) -> Floats:
         """Return the (1 + m, n) gradients; by central differences unless a subclass knows them."""
-        steps = 6e-6 * np.maximum(1.0, np.abs(x))
-        return (self.evaluate(x + np.diag(steps)) - self.evaluate(x - np.diag(steps))).T / (2 * steps)
+        return central_differences(self, x[None, :])[0]
+
+    def sample(self, points: Array, seed: int) -> Array:
+        """Map points to values on the sample that `seed` chooses.
+
+        If a subclass has it, solvers see only this.
+        """
+        return self.evaluate(points)
+
+    @property
+    def sampled(self) -> bool:
+        return type(self).sample is not Instance.sample
 
     def optimum(self) -> Optimum:
         """Return the best point of many local searches, unless a subclass can certify one."""
@@ -35,6 +46,26 @@ class Instance(ABC):
     def arrays(self) -> dict[str, Floats]:
         """Return the data that define the instance, to be stored for other tools."""
         return {}
+
+
+def central_differences(instance: Instance, rows: Floats) -> Floats:
+    """Return the (k, 1 + m, n) gradients at k points."""
+    steps = _relative_step(instance) * np.maximum(1.0, np.abs(rows))[:, :, None]
+    moves, n = steps * np.eye(rows.shape[1]), rows.shape[1]
+    ahead, behind = (
+        np.asarray(instance.evaluate((rows[:, None] + d).reshape(-1, n)), float) for d in (moves, -moves)
+    )
+    return ((ahead - behind).reshape(len(rows), n, -1) / (2 * steps)).mT
+
+
+def _relative_step(instance: Instance) -> float:
+    """Return the cube root of the values' precision. It is measured once, as it may be that of float32."""
+    if "_relative_step" not in vars(instance):
+        x = instance.domain.project(instance.x0)
+        search = resolution.measure(x, np.maximum(1.0, np.abs(x)), np.random.default_rng(0))
+        found = resolution.answered(search, lambda points: np.asarray(instance.evaluate(points), float))
+        vars(instance)["_relative_step"] = max(6e-6, found.relative ** (1 / 3) if found.coarse else 0.0)
+    return vars(instance)["_relative_step"]
 
 
 class Problem(Protocol):

@@ -14,6 +14,8 @@ METHODS = {
     "zo-conex-capped": ORANGE,
     "zo-splm-adaptive": SKY,
     "zo-ialm": OLIVE,
+    "zo-adam": WINE,
+    "frozen": GREY,
     "auto": BLACK,
     "slsqp": ORANGE,
     "slsqp-restarts": VERMILION,

@@ -3,7 +3,7 @@
 from typing import Any
 
 _TABLES = {
-    "table2": ("table1", "table2", "claims"),
+    "table2": ("table2",),
     "figure1": ("figure1_ends",),
     **{
         kind: (kind,)
@@ -34,9 +34,33 @@ def kinds(grids: dict[str, Any]) -> set[str]:
     return {grid["kind"] for grid in grids.values()}
 
 
-def tables(present: set[str]) -> list[str]:
-    return ["tuning", *(name for kind, names in _TABLES.items() if kind in present for name in names)]
+def has_the_papers_problem(grids: dict[str, Any]) -> bool:
+    """Say whether Table 2's grid has that problem alone, without which the article would be untrue."""
+    return [grid["problems"] for grid in grids.values() if grid["kind"] == "table2"] == [["qcqp"]]
 
 
-def figures(present: set[str]) -> list[str]:
-    return [name for kind, names in _FIGURES.items() if kind in present for name in names]
+def costs(grid: str) -> str:
+    return f"costs-{grid}"
+
+
+def curves(grid: str, problem: str) -> str:
+    return f"curves-{grid}-{problem}"
+
+
+def tables(grids: dict[str, Any], *, article: bool) -> list[str]:
+    claims = article or (
+        "table2" in kinds(grids) and kinds(grids) - {"compare", "table2", "figure1", "benchmark"}
+    )
+    compared = [costs(name) for name, grid in grids.items() if grid["compares"]]
+    return ["tuning", *compared, *_of_kinds(_TABLES, grids), *(("table1", "claims") if claims else ())]
+
+
+def figures(grids: dict[str, Any]) -> list[str]:
+    compared = [
+        curves(name, each) for name, grid in grids.items() if grid["compares"] for each in grid["problems"]
+    ]
+    return [*compared, *_of_kinds(_FIGURES, grids)]
+
+
+def _of_kinds(names: dict[str, tuple[str, ...]], grids: dict[str, Any]) -> list[str]:
+    return [name for kind, each in names.items() if kind in kinds(grids) for name in each]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zoco._core.arrays import Floats
+from zoco.experiments.scoring import MEASURES
 
 _POINTS = 150
 
@@ -19,11 +20,11 @@ class Curve(NamedTuple):
     quartiles: Floats
 
 
-def over_seeds(traces: Sequence[dict[str, Any]]) -> Curve | None:
-    """A run that has ended keeps its last value. Return None if no run has a curve."""
-    step, measure = (
-        ("iteration", "residual") if any("iteration" in trace for trace in traces) else ("queries", "error")
-    )
+def over_seeds(traces: Sequence[dict[str, Any]], step: str | None = None) -> Curve | None:
+    """A run that has ended keeps its last value. Return None if no run has a curve against `step`."""
+    names = {name for trace in traces for name in trace}
+    step = step or ("iteration" if "iteration" in names else "queries")
+    measure = next((name for name in MEASURES.values() if name in names and step in names), "")
     if not (traces := [trace for trace in traces if measure in trace]):
         return None
     steps = np.unique(np.concatenate([trace[step] for trace in traces]))

@@ -1,19 +1,30 @@
-"""An experiment's result files, and the paper's published numbers, in the shapes that the report uses."""
+"""An experiment's result files, in the shapes that the report uses."""
 
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from zoco.experiments import results
-from zoco.experiments.bundle import ROOT
+from zoco.experiments.scoring import MEASURES
 
 Frame: TypeAlias = Any
 """A pandas DataFrame."""
 
-_SCORES = ("f", "violation", "residual", "least_residual", "error", "optimum", "certified", "solver_seconds")
+_SCORES = (
+    "f",
+    "violation",
+    "residual",
+    "least_residual",
+    "error",
+    "gap",
+    "optimum",
+    "certified",
+    "solver_seconds",
+)
 
 
 @dataclass(frozen=True)
@@ -22,21 +33,28 @@ class Data:
 
     grids: dict[str, Any]
 
+    def only(self, name: str) -> "Data":
+        return Data({name: self.grids[name]})
+
     def has(self, kind: str) -> bool:
         return any(grid["kind"] == kind for grid in self.grids.values())
 
-    def runs(self, kind: str) -> Frame:
-        """Return a row for each run in grids of this kind: its coordinates, its summary and its `trace`."""
-        return pd.DataFrame([row_of(result, grid) for grid, result in self._read(kind, "runs", "run")])
+    def runs(self, kind: str, *, raised: bool = False) -> Frame:
+        """Return a row for each run in grids of this kind: its coordinates, its summary and its `trace`.
 
-    def trials(self, kind: str) -> Frame:
+        A run that `raised` measured nothing, so it is left out unless asked for.
+        """
+        rows = pd.DataFrame([row_of(result, grid) for grid, result in self._read(kind, "runs", "run")])
+        return rows if raised or rows.empty else rows[~rows["raised"]].reset_index(drop=True)
+
+    def trials(self, kind: str, *, raised: bool = False) -> Frame:
         """Return the runs, and likewise a row for each trial that a study made."""
         rows = [
             row_of({"config": study["config"] | {"seed": trial["seed"]}, "summary": trial, "trace": {}}, grid)
             for grid, study in self._read(kind, "studies", "study")
             for trial in study.get("trials", ())
         ]
-        return pd.concat([self.runs(kind), pd.DataFrame(rows)], ignore_index=True)
+        return pd.concat([self.runs(kind, raised=raised), pd.DataFrame(rows)], ignore_index=True)
 
     def studies(self, kind: str) -> list[dict[str, Any]]:
         """Return the studies' files, each with the `label` of its method as it is to be shown."""
@@ -54,30 +72,30 @@ class Data:
         return [(grid, _read(path, name)) for grid in grids for path in grid.get(key, ())]
 
 
-def published(name: str) -> Frame:
-    return pd.read_csv(ROOT / "paper" / "published" / f"{name}.csv", encoding="utf-8")
-
-
-def published_for(name: str, problem: str, method: str, n: int) -> Frame:
-    """Return the paper's rows for a method and dimension; it has them for its own problem alone."""
-    table = published(name)
-    return table[(table["method"] == method) & (table["n"] == n) & (problem == "qcqp")]
-
-
 def first_below(trace: dict[str, Any], measure: str, level: float, cost: str) -> float:
     """Return the cost at which `measure` first fell below `level`, or infinity."""
     below = np.flatnonzero(trace.get(measure, np.zeros(0)) < level)
     return float(trace[cost][below[0]]) if below.size else np.inf
 
 
-_read = cache(results.read)
+def _read(path: Path | str, kind: str) -> dict[str, Any]:
+    return _cached(Path(path).absolute(), kind, Path(path).stat().st_mtime_ns)
+
+
+@cache
+def _cached(path: Path, kind: str, _: int) -> dict[str, Any]:
+    return results.read(path, kind)
+
+
+def _tunings(config: dict[str, Any], grid: dict[str, Any]) -> list[Any]:
+    ending = f"/{config['problem']['name']}/{config['method']['name']}/n{config['dim']}.json"
+    return [path for path in grid.get("tunings", ()) if str(path).endswith(ending)]
 
 
 def _flag(config: dict[str, Any], grid: dict[str, Any]) -> str:
     """Return the mark for a result whose tuning found nothing."""
-    ending = f"/{config['problem']['name']}/{config['method']['name']}/n{config['dim']}.json"
-    paths = [path for path in grid.get("tunings", ()) if str(path).endswith(ending)]
-    return " (tuning failed)" if paths and _read(paths[0], "tuning")["iterations"] is None else ""
+    failed = any(_read(path, "tuning")["iterations"] is None for path in _tunings(config, grid))
+    return " (tuning failed)" if failed else ""
 
 
 def row_of(result: dict[str, Any], grid: dict[str, Any]) -> dict[str, Any]:
@@ -85,9 +103,13 @@ def row_of(result: dict[str, Any], grid: dict[str, Any]) -> dict[str, Any]:
     return {
         **summary,
         **{key: np.nan for key in _SCORES if summary.get(key) is None},
+        "config": config,
+        "measure": MEASURES[config["score"]],
+        "raised": results.raised(result),
         "group": grid["label"],
         "variant": grid["label"] + flag,
         "tuned": not flag,
+        "has_tuning": bool(_tunings(config, grid)),
         "settings": config["method"]["settings"],
         "problem": config["problem"]["name"],
         "problem_label": config["problem"]["label"],

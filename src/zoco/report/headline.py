@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from zoco.report import contents, figures, paper_tables
+from zoco.report import contents, figures
 from zoco.report.data import Data
+from zoco.report.replication import paper_tables
 
 
 def write(folder: str, grids: dict[str, Any], **_: Any) -> None:

@@ -1,4 +1,4 @@
-"""The job that compiles the report from `paper` and an experiment's tables and figures."""
+"""The job that compiles the PDFs from `paper` and an experiment's tables and figures."""
 
 import shutil
 import tempfile
@@ -11,7 +11,7 @@ from zoco._core.files import write_atomically
 from zoco.experiments.bundle import ROOT
 
 
-def write(folder: str, main: str, **_: Any) -> None:
+def write(folder: str, documents: dict[str, str], **_: Any) -> None:
     """Typst reads below one root only, so the source and the results are gathered in a scratch folder."""
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(shutil.copytree(ROOT / "paper", Path(scratch) / "paper", copy_function=shutil.copyfile))
@@ -19,6 +19,7 @@ def write(folder: str, main: str, **_: Any) -> None:
         for name in ("tables", "figures"):
             if (Path(folder) / name).is_dir():
                 shutil.copytree(Path(folder) / name, root / name)
-        document = typst.compile(str(root / f"{main}.typ"), ignore_system_fonts=True)
-    assert isinstance(document, bytes)
-    write_atomically(Path(folder) / "report.pdf", document)
+        for name, source in documents.items():
+            document = typst.compile(str(root / f"{source}.typ"), ignore_system_fonts=True)
+            assert isinstance(document, bytes)
+            write_atomically(Path(folder) / f"{name}.pdf", document)

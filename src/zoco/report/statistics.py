@@ -39,25 +39,33 @@ def interval(samples: Any) -> Interval:
     return Interval(float(values.mean()), float(values.mean() - half), float(values.mean() + half))
 
 
-def median(least: Any, most: Any = None, comparisons: int = 1) -> Median:
+def median(least: Any, most: Any = None, comparisons: int = 1, *, or_range: bool = False) -> Median:
     """Return the median of positive samples, of which each is known to lie from `least` to `most`.
 
     The 95% interval comes from order statistics, widened after Bonferroni for several `comparisons`.
+    Fewer than six samples have none; `or_range` then gives their range in its place.
     """
     low, high = (np.sort(np.asarray(side, dtype=float)) for side in (least, least if most is None else most))
-    n = low.size
+    if not (n := low.size):
+        return Median(math.nan, 0.0, math.inf)
     tails = itertools.accumulate(math.comb(n, i) / 2**n for i in range(n))
     outside = sum(1 for _ in itertools.takewhile(lambda tail: tail <= 0.025 / comparisons, tails))
+    outside = max(outside, or_range and n > 1)
     limits = (float(low[outside - 1]), float(high[-outside])) if outside else (0.0, math.inf)
     return Median(float(np.median(low)), *limits)
 
 
-def costs(trials: Any, column: str = "iterations") -> Median:
-    """Return the median cost of arriving. A trial that did not is censored: it needs more than it spent."""
-    return median(trials[column].where(trials["reached"], np.inf))
+def costs(trials: Any, column: str = "iterations", *, or_range: bool = False) -> Median:
+    """Return the median cost of reaching the target.
+
+    A trial that did not is censored: it needs more than it spent.
+    """
+    return median(trials[column].where(trials["reached"], np.inf), or_range=or_range)
 
 
-def ratio(trials: Any, reference: Any, column: str = "iterations", comparisons: int = 1) -> Median:
+def ratio(
+    trials: Any, reference: Any, column: str = "iterations", comparisons: int = 1, *, or_range: bool = False
+) -> Median:
     """Return the median over shared seeds of the cost in `trials` over that in `reference`, with
     censoring.
     """
@@ -66,5 +74,8 @@ def ratio(trials: Any, reference: Any, column: str = "iterations", comparisons: 
         return Median(math.nan, 0.0, math.inf)
     spent = both[column].clip(lower=1e-300) / both[f"{column}_reference"].clip(lower=1e-300)
     return median(
-        spent.where(both["reached_reference"], 0.0), spent.where(both["reached"], np.inf), comparisons
+        spent.where(both["reached_reference"], 0.0),
+        spent.where(both["reached"], np.inf),
+        comparisons,
+        or_range=or_range,
     )

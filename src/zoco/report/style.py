@@ -1,16 +1,24 @@
 """One look for every figure. A method keeps its colour, dashes and marker, so grey print loses nothing."""
 
+import io
+import re
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from zoco.report.colours import BLACK, METHODS, ORANGE, PURPLE, SKY
+from zoco._core.files import write_atomically
+from zoco.report import formulas
+from zoco.report.colours import BLACK, GREY, METHODS, OLIVE, ORANGE, PURPLE, SKY
 
 WIDTH = 7.2
+_LINE = 125  # Characters of a legend that fit across a figure, where each handle takes 9.
+_LEGEND_LINE = 0.15  # Inches.
 SETTINGS: dict[Any, Any] = {
     "font.size": 8,
+    "pdf.fonttype": 42,
     "axes.titlesize": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -30,6 +38,8 @@ _STROKES = {
     "zo-conex-capped": (_LONG, "v"),
     "zo-splm-adaptive": (":", "P"),
     "zo-ialm": (":", "<"),
+    "zo-adam": (_DOT_DOT, "d"),
+    "frozen": (":", "x"),
     "auto": ("-", "*"),
     "slsqp": ("--", "v"),
     "slsqp-restarts": (":", "^"),
@@ -52,7 +62,14 @@ METHODS_IN_TURN = (
 )
 """Looks that stay apart, for curves that are not one method each."""
 
-_SPARE = [(PURPLE, _LONG, "p"), (ORANGE, ":", "h"), (SKY, _DOT_DOT, "d"), (BLACK, "--", "x")]
+_SPARE = [
+    (PURPLE, _LONG, "p"),
+    (ORANGE, ":", "h"),
+    (BLACK, "--", "x"),
+    (SKY, _DOT_DOT, "d"),
+    (GREY, "-", "+"),
+    (OLIVE, "-.", "1"),
+]
 
 
 @cache
@@ -65,9 +82,23 @@ def look(method: str) -> dict[str, Any]:
     return dict(zip(("color", "linestyle", "marker"), style, strict=True))
 
 
-def plain(label: str) -> str:
-    """Keep a label from being read as mathematics."""
-    return label.replace("$", r"\$")
+def plain(label: str, width: int = 1000) -> str:
+    """Wrap a label, and keep all but its formulas from being read as mathematics."""
+    lines = [""]
+    for piece, nodes in formulas.pieces(label):
+        for word in [piece] if nodes else re.findall(rf"\s|\S{{1,{width}}}", piece.replace("$", r"\$")):
+            if len(lines[-1]) + (2 if nodes else len(word)) > width:
+                lines.append("")
+            lines[-1] += word
+    found = "\n".join(line.strip() for line in lines)
+    return "\N{ZERO WIDTH SPACE}" * found.startswith("_") + found  # Matplotlib hides such a label.
+
+
+def save(figure: Figure, stem: Path) -> None:
+    for suffix, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=suffix, dpi=200, metadata=metadata)
+        write_atomically(stem.with_name(f"{stem.name}.{suffix}"), buffer.getvalue())
 
 
 def panels(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figure, Any]:
@@ -82,5 +113,9 @@ def legend(figure: Figure, columns: int = 6) -> Figure:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     if entries:
+        lines = [label.split("\n") for label in entries]
+        columns = max(1, min(columns, _LINE // (9 + max(len(line) for each in lines for line in each))))
+        height = -(-len(entries) // columns) * max(map(len, lines))
+        figure.set_figheight(figure.get_figheight() + _LEGEND_LINE * (height - 1))
         figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
     return figure

@@ -3,12 +3,14 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from zoco._core.files import write_atomically
+from zoco.report.formulas import escaped
 from zoco.report.statistics import Interval, Median
 
 _LATEX = {
@@ -30,21 +32,31 @@ class Table:
         """Return the heading and the rows, as text."""
         rows = self.records if self.shown is None else self.shown
         columns = list(rows[0]) if rows else ["none"]
-        return [name.replace("_", " ") for name in columns], [
+        return [escaped(name, lambda piece: piece.replace("_", " ")) for name in columns], [
             [text(row[name]) for name in columns] for row in rows
         ]
+
+    def without_empty_columns(self) -> "Table":
+        def trimmed(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+            used = {name for row in rows for name, value in row.items() if text(value) not in ("", "-")}
+            return [{name: value for name, value in row.items() if name in used} for row in rows]
+
+        return Table(self.records, trimmed(self.records if self.shown is None else self.shown))
 
     def write(self, stem: Path) -> None:
         heading, rows = self.cells()
         frame = pd.DataFrame([_flat(row) for row in self.records])
-        write_atomically(stem.with_suffix(".csv"), frame.to_csv(index=False, float_format="%.8g"))
+        write_atomically(stem.with_name(f"{stem.name}.csv"), frame.to_csv(index=False, float_format="%.8g"))
 
-        lines = [[re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", cell) for cell in row] for row in (heading, *rows)]
+        lines = [[_markdown(cell) for cell in row] for row in (heading, *rows)]
         lines.insert(1, ["---"] * len(heading))
-        write_atomically(stem.with_suffix(".md"), "".join(f"| {' | '.join(line)} |\n" for line in lines))
+        write_atomically(
+            stem.with_name(f"{stem.name}.md"), "".join(f"| {' | '.join(line)} |\n" for line in lines)
+        )
 
         head, *body = (
-            " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
+            " & ".join(escaped(cell, lambda piece: piece.translate(str.maketrans(_LATEX))) for cell in row)
+            + r" \\"
             for row in (heading, *rows)
         )
         latex = [
@@ -55,7 +67,7 @@ class Table:
             *body,
             r"\bottomrule",
         ]
-        write_atomically(stem.with_suffix(".tex"), "\n".join([*latex, "\\end{tabular}\n"]))
+        write_atomically(stem.with_name(f"{stem.name}.tex"), "\n".join([*latex, "\\end{tabular}\n"]))
 
 
 def text(value: Any) -> str:
@@ -83,6 +95,12 @@ def text(value: Any) -> str:
     return " ".join(str(value).split())
 
 
+def _markdown(cell: str) -> str:
+    """Some viewers know no formulas, so one that could hold a tag or a link is escaped like other text."""
+    escape = partial(re.compile(r"([\\`*_\[\]<>|&$~#])").sub, r"\\\1")
+    return escape(cell) if re.search(r"[<\[|]", cell) else escaped(cell, escape)
+
+
 def _flat(row: dict[str, Any]) -> dict[str, Any]:
     """Give the limits of a median columns of their own."""
     flat: dict[str, Any] = {}
@@ -100,6 +118,8 @@ def _inert(value: Any) -> Any:
     """Keep a spreadsheet from taking text for a formula, and leave a number that is missing blank."""
     if isinstance(value, float) and not math.isfinite(value):
         return None
+    if isinstance(value, str) and re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", value):
+        return value
     return (
         f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
     )

@@ -1,54 +1,44 @@
-"""The job that writes every table, and all the words and numbers that the PDF takes from results."""
+"""The job that writes every table, and all the words and numbers that the PDFs take from results."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from zoco._core.files import to_json, write_atomically
-from zoco.report import (
-    answers,
-    benchmark,
-    claims,
-    contents,
-    findings,
-    paper_tables,
-    study_tables,
-    trial_tables,
-)
+from zoco.report import contents, formulas
 from zoco.report.data import Data
-from zoco.report.table import Table, text
+from zoco.report.neutral import benchmark, comparison, document
+from zoco.report.replication import article
+from zoco.report.table import Table
 
 
-def write(folder: str, grids: dict[str, Any], conclusive: bool, **_: Any) -> None:
-    data, kinds, out = Data(grids), contents.kinds(grids), Path(folder) / "tables"
-    makers = {
-        name: maker
-        for module in (paper_tables, study_tables, trial_tables, benchmark)
-        for name, maker in vars(module).items()
-        if getattr(maker, "__module__", "") == module.__name__
+def write(folder: str, grids: dict[str, Any], conclusive: bool, **options: Any) -> None:
+    data, out, tables = Data(grids), Path(folder) / "tables", dict[str, Table]()
+    makers = article.makers(conclusive=conclusive) | {
+        "tuning": comparison.tuning,
+        "benchmark": benchmark.benchmark,
+        "benchmark_problems": benchmark.benchmark_problems,
     }
-    makers["claims"] = lambda data: Table(claims.verdicts(data, conclusive=conclusive))
-    shown = {}
-    for name in contents.tables(kinds):
-        table: Table = makers[name](data)
-        table.write(out / name)
-        shown[name] = dict(zip(("columns", "rows"), table.cells(), strict=True))
+    compared = {contents.costs(name): name for name in grids}
+    for name in contents.tables(grids, article=options["article"]):
+        tables[name] = (
+            comparison.grid_costs(document.trials_of(data, compared[name]))
+            if name in compared
+            else makers[name](data)
+        )
+        tables[name].write(out / name)
     content = {
+        "experiment": Path(folder).name,
         "conclusive": conclusive,
-        "tables": shown,
-        "figures": contents.figures(kinds),
-        "answers": answers.answers(data),
-        "rules": list(claims.RULES.items()),
-        "facts": {"experiment": Path(folder).name, **_facts(data)},
+        "blocks": list(document.blocks(data, tables)),
+        **(article.content(data, tables, out, conclusive=conclusive) if options["article"] else {}),
     }
-    write_atomically(out / "report.json", to_json(content))
+    found = {piece: nodes for text in _strings(content) for piece, nodes in formulas.pieces(text) if nodes}
+    write_atomically(out / "report.json", to_json(content | {"formulas": found}))
 
 
-def _facts(data: Data) -> dict[str, str]:
-    facts, runs, steps = {}, data.runs("table2"), findings.potential(data)
-    if len(runs):
-        facts["certified"] = f"{runs['certified'].eq(True).sum()} of Table 2's {len(runs)}"
-    if len(steps):
-        facts |= {f"theory_{name}": text(findings.shortfall(steps, name)) for name in ("c", "alpha", "beta")}
-    if tunings := data.tunings():
-        facts["failed"] = f"{sum(tuning['iterations'] is None for tuning in tunings)} of {len(tunings)}"
-    return facts
+def _strings(item: Any) -> Iterator[str]:
+    if isinstance(item, str):
+        yield item
+    for part in item.values() if isinstance(item, dict) else item if isinstance(item, list | tuple) else ():
+        yield from _strings(part)

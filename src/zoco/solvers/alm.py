@@ -1,17 +1,17 @@
 """ZO-ALM, adapted: the paper compares with it but does not define its version for inequalities."""
 
-import itertools
 from dataclasses import dataclass, field
 
 from zoco._core import checks as check
-from zoco._core.arrays import Array, namespace, norm
-from zoco._core.descent import descend, positive_part, require_inequalities
-from zoco._core.estimator import Estimator, Merit, TwoPoint
-from zoco._core.protocol import Iterate, Steps, Task
+from zoco._core.arrays import Array, at_least, at_most, namespace, norms, positive_part
+from zoco._core.estimator import Estimator, TwoPoint
+from zoco._core.merits import augmented_lagrangian
+from zoco._core.method import Method, Oracle, State
+from zoco._core.protocol import Asks, Iterate
 
 
 @dataclass(frozen=True)
-class ALM:
+class ALM(Method):
     """A single-loop augmented Lagrangian method after Li et al. (2022); k + 1 queries an iteration.
 
         x+ = P(x - c G[f + (|[y + rho h]+|^2 - |y|^2) / (2 rho)](x))
@@ -37,31 +37,21 @@ class ALM:
         check.number("rho_max", self.rho_max, above=0)
         check.count("T", self.T)
 
-    def steps(self, task: Task) -> Steps:
-        require_inequalities(task, self.estimator.r)
-        x, values, rho = task.x0, task.values, self.rho
-        y = namespace(x).zeros_like(values[1:])
-        for t in itertools.count(1):
-            gradient = yield from self.estimator.gradient(task, x, values, augmented(y, rho, values))
-            x, values, stationarity = yield from descend(task, x, values, gradient, self.c, self.estimator.r)
-            h = values[1:]
-            if t % self.T == 0:
-                y = positive_part(y + self.w * h / max(1.0, norm(h)))
-                rho = max(rho, min(self.sigma * rho, self.rho_max))
-            yield Iterate(x, values, positive_part(y + rho * h), stationarity)
+    def init(self, s: State) -> None:
+        s.rho = self.rho + namespace(s.x).zeros_like(s.x[..., :1])
+
+    def step(self, s: State, oracle: Oracle) -> Asks[Iterate]:
+        gradient = yield from oracle.gradient(s, augmented_lagrangian(s.y, s.rho, s.h))
+        stationarity = yield from oracle.descend(s, gradient, self.c)
+        due = s.t % self.T == 0
+        s.y = self.ascend(s, due * s.h)
+        s.rho = at_least(s.rho, due * at_most(self.sigma * s.rho, self.rho_max))
+        return Iterate(s.x, s.values, positive_part(s.y + s.rho * s.h), stationarity)
+
+    def ascend(self, s: State, h: Array) -> Array:
+        return positive_part(s.y + damped(self.w, h))
 
 
-def augmented(y: Array, rho: float, at_x: Array) -> Merit:
-    """Return the augmented Lagrangian, less a constant.
-
-    The difference of squares is factored about the values at x. Taken as written, it loses the change
-    in h to rounding when rho is small.
-    """
-    xp, floor = namespace(y), -y / rho
-    base = xp.maximum(at_x[1:], floor)
-
-    def merit(values: Array) -> Array:
-        h = xp.maximum(values[:, 1:], floor)
-        return values[:, 0] + xp.sum((h - base) * (y + rho / 2 * (h + base)), axis=1)
-
-    return merit
+def damped(w: Array, h: Array) -> Array:
+    """Return w h / max(1, |h|), a dual step that a huge violation cannot make longer than w."""
+    return w * h / at_least(norms(h), 1.0)

@@ -3,15 +3,18 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from zoco._core import checks as check
-from zoco._core.arrays import largest, like, namespace, norm
-from zoco._core.descent import descend, lagrangian, positive_part, require_inequalities
+from zoco._core.arrays import Array, at_most, namespace, norms, positive_part
 from zoco._core.estimator import Estimator, TwoPoint
-from zoco._core.protocol import Iterate, Steps, Task
+from zoco._core.merits import lagrangian
+from zoco._core.method import Method, Oracle, State
+from zoco._core.protocol import Asks, Iterate
 
 
 @dataclass(frozen=True)
-class ConEx:
+class ConEx(Method):
     """Constraint extrapolation (Nguyen and Balasubramanian, 2023); 2k + 1 queries an iteration.
 
         y+ = [y + alpha ((1 + theta) l - theta l_before)]+,    from l = l_before = h(x0)
@@ -21,7 +24,8 @@ class ConEx:
     c and alpha are the primal and dual steps, and theta weighs the extrapolation. Two parts of the
     original are off by default. With mu > 0, the proximal center w moves to the reported point every T
     steps. With `average`, the reported point is the mean of the iterates since w last moved, at one more
-    query an iteration. A finite B caps the multipliers as ZO-SPLM does; the original has no cap.
+    query an iteration. A finite B bounds the multipliers as ZO-SPLM does, and with `shared`, one batch
+    gives both G and J. The original has neither.
     """
 
     c: float = 1e-3
@@ -32,6 +36,7 @@ class ConEx:
     average: bool = False
     estimator: Estimator = field(default_factory=TwoPoint)
     B: float = math.inf
+    shared: bool = False
 
     def __post_init__(self) -> None:
         check.number("c", self.c, above=0)
@@ -40,34 +45,39 @@ class ConEx:
         check.number("mu", self.mu, least=0)
         check.number("B", self.B, above=0, infinite=True)
         check.count("T", self.T)
-        if not isinstance(self.average, bool):
-            raise check.InputError(f"average must be true or false, not {self.average!r}")
+        for name in ("average", "shared"):
+            if not isinstance(getattr(self, name), bool):
+                raise check.InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
 
-    def steps(self, task: Task) -> Steps:
-        require_inequalities(task, self.estimator.r)
-        x, values = task.x0, task.values
-        y = namespace(x).zeros_like(values[1:])
-        linear = linear_before = values[1:]
-        w, mean_x, mean_y, t = x, x, y, 0
-        while True:
-            y = positive_part(y + self.alpha * ((1 + self.theta) * linear - self.theta * linear_before))
-            y = namespace(y).minimum(y, like(y, self.B))
-            proximal = (2 * self.mu, w) if self.mu else None
-            gradient = yield from self.estimator.gradient(task, x, values, lagrangian(y), proximal)
-            slopes = yield from self.estimator.gradient(task, x, values, lambda v: v[:, 1:])
-            before, h = x, values[1:]
-            x, values, stationarity = yield from descend(task, x, values, gradient, self.c, self.estimator.r)
-            linear_before = linear
-            linear = values[1:] if math.isnan(largest(slopes)) else h + (x - before) @ slopes
+    def init(self, s: State) -> None:
+        s.linear = s.linear_before = s.h
+        s.w, s.mean_x, s.mean_y = s.x, s.x, s.y
 
-            t += 1
-            report = Iterate(x, values, y, stationarity + 2 * self.mu * norm(x - w))
-            if self.average:
-                mean_x, mean_y = mean_x + (x - mean_x) / t, mean_y + (y - mean_y) / t
-                if t > 1 and not math.isnan((measured := (yield mean_x[None, :])[0])[0]):
-                    report = Iterate(
-                        mean_x, measured, mean_y, report.stationarity + norm(x - mean_x) / self.c
-                    )
-            yield report
-            if self.mu and t == self.T:
-                w, t = report.x, 0
+    def step(self, s: State, oracle: Oracle) -> Asks[Iterate]:
+        xp, proximal = namespace(s.x), (2 * self.mu, s.w) if np.any(self.mu) else None
+        s.y = self.ascend(s, (1 + self.theta) * s.linear - self.theta * s.linear_before)
+        if self.shared:
+            jacobian = yield from oracle.jacobian(s)
+            gradient = jacobian.lagrangian(s.y) + 2 * self.mu * (s.x - s.w)
+        else:
+            gradient = yield from oracle.gradient(s, lagrangian(s.y), proximal)
+            jacobian = yield from oracle.jacobian(s)
+        x, h = s.x, s.h
+        stationarity = yield from oracle.descend(s, gradient, self.c)
+        linear = h + jacobian.along(s.x - x)
+        s.linear_before, s.linear = s.linear, xp.where(xp.isnan(linear), s.h, linear)
+        count = (s.t - 1) % self.T + 1 if proximal else s.t
+        report = Iterate(
+            s.x, s.values, s.y, stationarity + (2 * self.mu * norms(s.x - s.w) if proximal else 0)
+        )
+        if self.average:
+            s.mean_x, s.mean_y = s.mean_x + (s.x - s.mean_x) / count, s.mean_y + (s.y - s.mean_y) / count
+            if np.any(count > 1) and not xp.all(xp.isnan(values := (yield from oracle.evaluate(s.mean_x)))):
+                lag = norms(s.x - s.mean_x) / self.c
+                report = Iterate(s.mean_x, values, s.mean_y, report.stationarity + lag)
+        if proximal:
+            s.w = xp.where(xp.asarray(count == self.T, device=s.x.device), report.x, s.w)
+        return report
+
+    def ascend(self, s: State, h: Array) -> Array:
+        return at_most(positive_part(s.y + self.alpha * h), self.B)

@@ -1,20 +1,20 @@
 """DSZOG, reconstructed from its description: the paper lists it in Table 1 and does not run it."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from zoco._core import checks as check
-from zoco._core.arrays import Array, largest, like, norm, to_numpy
-from zoco._core.descent import descend, positive_part, require_inequalities
-from zoco._core.estimator import Estimator, Merit, TwoPoint
-from zoco._core.protocol import Iterate, Steps, Task
+from zoco._core.arrays import Array, like, namespace, norms, positive_part, to_numpy
+from zoco._core.estimator import Estimator, TwoPoint
+from zoco._core.merits import quadratic_penalty
+from zoco._core.method import Method, Oracle, State
+from zoco._core.protocol import Asks, Iterate
 from zoco._core.sets import Simplex
 
 
 @dataclass(frozen=True)
-class DSZOG:
+class DSZOG(Method):
     """The doubly stochastic min-max penalty method after Shi, Gao and Gu (2022); k + 1 queries an iteration.
 
         min over x, max over q in the simplex of  f(x) + b sum_j q_j [h_j(x)]+^2 - lam/2 |q|^2
@@ -40,35 +40,29 @@ class DSZOG:
         check.number("momentum", self.momentum, above=0, most=1)
         object.__setattr__(self, "samples", check.count("samples", self.samples))
 
-    def steps(self, task: Task) -> Steps:
-        require_inequalities(task, self.estimator.r)
-        x, values, m = task.x0, task.values, task.equality.size
-        uniform = np.ones(m) / m
-        q, descent, ascent = like(x, uniform), 0 * x, like(x, np.zeros(m))
-        while True:
-            merit = _penalised(self.b * self._sample(task, to_numpy(q)))
-            gradient = yield from self.estimator.gradient(task, x, values, merit)
-            if not math.isnan(largest(gradient)):
-                descent = descent + self.momentum * (gradient - descent)
-            if m:
-                slope = (
-                    self.b * m * self._sample(task, uniform) * positive_part(values[1:]) ** 2 - self.lam * q
-                )
-                ascent = ascent + self.momentum * (slope - ascent)
-                q = Simplex().project(q + self.alpha / _damping(ascent) * ascent)
-            step = self.c / _damping(descent)
-            x, values, stationarity = yield from descend(task, x, values, descent, step, self.estimator.r)
-            yield Iterate(x, values, 2 * self.b * q * positive_part(values[1:]), stationarity)
+    def init(self, s: State) -> None:
+        s.q, s.descent, s.ascent = s.y + 1 / max(s.y.shape[-1], 1), 0 * s.x, s.y
 
-    def _sample(self, task: Task, odds: Array) -> Array:
+    def step(self, s: State, oracle: Oracle) -> Asks[Iterate]:
+        xp, m = namespace(s.x), s.y.shape[-1]
+        gradient = yield from oracle.gradient(s, quadratic_penalty(self.b * self._sample(oracle, s.q), s.h))
+        s.descent = s.descent + self.momentum * xp.where(xp.isnan(gradient), 0.0, gradient - s.descent)
+        if m:
+            evenly = self._sample(oracle, xp.ones_like(s.q) / m)
+            slope = self.b * m * evenly * positive_part(s.h) ** 2 - self.lam * s.q
+            s.ascent = s.ascent + self.momentum * (slope - s.ascent)
+            s.q = Simplex().project(s.q + self.alpha / _damping(s.ascent) * s.ascent)
+        stationarity = yield from oracle.descend(s, s.descent, self.c / _damping(s.descent))
+        return Iterate(s.x, s.values, 2 * self.b * s.q * positive_part(s.h), stationarity)
+
+    def _sample(self, oracle: Oracle, q: Array) -> Array:
         """Return the share of the draws that fell on each constraint."""
-        counts = task.rng.multinomial(self.samples, odds / odds.sum()) if odds.size else odds
-        return like(task.x0, counts / self.samples)
+        if not q.shape[-1]:
+            return q
+        odds = np.nan_to_num(to_numpy(q), nan=1.0)  # A run that has diverged must not end its batch.
+        draws = np.atleast_1d(self.samples)[..., 0].astype(int)
+        return like(q, oracle.rng.multinomial(draws, odds / odds.sum(axis=-1, keepdims=True)) / self.samples)
 
 
-def _penalised(weights: Array) -> Merit:
-    return lambda values: values[:, 0] + positive_part(values[:, 1:]) ** 2 @ weights
-
-
-def _damping(gradient: Array) -> float:
-    return math.sqrt(norm(gradient)) + 1e-8
+def _damping(gradient: Array) -> Array:
+    return namespace(gradient).sqrt(norms(gradient)) + 1e-8

@@ -1,25 +1,23 @@
-"""ZO-iALM in its three loops, from memory of its paper: no text or code was found to check it against."""
+"""ZO-iALM in its three loops, reconstructed: no text or code was found to check it against."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from zoco._core import checks as check
-from zoco._core.arrays import Floats, norm
-from zoco._core.descent import require_inequalities
-from zoco._core.estimator import Merit
+from zoco._core.arrays import Array, at_least, at_most, norms, positive_part
+from zoco._core.merits import Merit, augmented_lagrangian
+from zoco._core.method import Method, Oracle, State
 from zoco._core.protocol import Asks, Iterate, Steps, Task
 from zoco._core.sets import Box
-from zoco._core.status import Status, Stop
-from zoco.solvers.alm import augmented
+from zoco.solvers.alm import damped
 
 SWEEPS = 3
 """The inner loop's test is made after this many times n coordinate steps."""
 
 
 @dataclass(frozen=True)
-class IALM:
+class IALM(Method):
     """The inexact augmented Lagrangian method of Li, Chen, Liu, Lu and Xu (2022), on a box.
 
         outer   x+ = middle(F), with F the augmented Lagrangian of ZO-ALM
@@ -48,40 +46,40 @@ class IALM:
         check.number("sigma", self.sigma, least=1)
 
     def steps(self, task: Task) -> Steps:
-        require_inequalities(task, self.r)
-        if not isinstance(box := task.domain, Box):
+        if not isinstance(task.domain, Box):
             raise check.InputError("zo-ialm moves one coordinate at a time, so its bounds must be a box")
-        x, values, y, rho = task.x0, task.values, np.zeros(task.equality.size), self.rho
-        center = z = x
-        while True:
-            merit = augmented(y, rho, values)
-            x, z = yield from self._sweep(task, box, merit, center, x, z)
-            if math.isnan((values := (yield x[None, :])[0])[0]):
-                raise Stop(Status.EVALUATIONS_FAILED)
-            gradient = yield from self._slopes(merit, center, x, np.arange(x.size))
-            inner, middle = norm(x - box.project(x - self.c * gradient)) / self.c, norm(x - center)
-            if inner < self.epsilon / 4:
-                center = z = x
-                if 2 * self.mu * middle <= self.epsilon / 2:
-                    y = np.maximum(y + self.w * values[1:] / max(1.0, norm(values[1:])), 0.0)
-                    rho = max(rho, min(self.sigma * rho, self.rho_max))
-            yield Iterate(x, values, np.maximum(y + rho * values[1:], 0.0), inner + 2 * self.mu * middle)
+        return super().steps(task)
 
-    def _sweep(
-        self, task: Task, box: Box, merit: Merit, center: Floats, x: Floats, z: Floats
-    ) -> Asks[tuple[Floats, Floats]]:
-        n = x.size
-        a = math.sqrt(min(self.mu * self.c, 1.0)) / n
-        for i in task.rng.integers(n, size=SWEEPS * n):
-            v = (x + a * z) / (1 + a)
-            (slope,) = yield from self._slopes(merit, center, v, np.array([i]))
-            new = (1 - a) * z + a * v
-            new[i] = min(max(new[i] - self.c * slope / (n * a), box.lower[i]), box.upper[i])
-            x, z = v + n * a * (new - z) + n * a**2 * (z - v), new
-        return box.project(x), z
+    def init(self, s: State) -> None:
+        s.center = s.z = s.x
+        s.rho = self.rho + np.zeros_like(s.x[..., :1])
 
-    def _slopes(self, merit: Merit, center: Floats, x: Floats, axes: np.ndarray) -> Asks[Floats]:
+    def step(self, s: State, oracle: Oracle) -> Asks[Iterate]:
+        merit, n = augmented_lagrangian(s.y, s.rho, s.h), s.x.shape[-1]
+        x, a = s.x, np.sqrt(np.minimum(self.mu * self.c, 1.0)) / n
+        for i in oracle.rng.integers(n, size=SWEEPS * n):
+            v, axis = (x + a * s.z) / (1 + a), np.arange(n) == i
+            slope = yield from self._slopes(s, oracle, merit, v, np.array([i]))
+            z = (1 - a) * s.z + a * v
+            z = np.where(axis, oracle.project(z - self.c * slope / (n * a)), z)
+            x, s.z = v + n * a * (z - s.z) + n * a**2 * (s.z - v), z
+        s.x = oracle.project(x)
+        s.values = yield from oracle.evaluate(s.x)
+        gradient = yield from self._slopes(s, oracle, merit, s.x, np.arange(n))
+        inner = norms(s.x - oracle.project(s.x - self.c * gradient)) / self.c
+        middle = 2 * self.mu * norms(s.x - s.center)
+        solved = inner < self.epsilon / 4
+        due = solved & (middle <= self.epsilon / 2)
+        s.center, s.z = np.where(solved, s.x, s.center), np.where(solved, s.x, s.z)
+        s.y = positive_part(s.y + damped(self.w, due * s.h))
+        s.rho = at_least(s.rho, due * at_most(self.sigma * s.rho, self.rho_max))
+        return Iterate(s.x, s.values, positive_part(s.y + s.rho * s.h), inner + middle)
+
+    def _slopes(self, s: State, oracle: Oracle, merit: Merit, x: Array, axes: Array) -> Asks[Array]:
         """Return the slopes of the inner objective along `axes`. A failed probe gives no slope."""
-        offsets = self.r * (axes[:, None] == np.arange(x.size))
-        ahead, behind = merit((yield np.vstack([x + offsets, x - offsets]))).reshape(2, -1)
-        return np.nan_to_num((ahead - behind) / (2 * self.r)) + 2 * self.mu * (x - center)[axes]
+        offsets = self.r * (axes.reshape(-1, *x.ndim * [1]) == np.arange(x.shape[-1]))
+        merits = merit((yield from oracle.evaluate(np.concatenate([x + offsets, x - offsets]))))
+        change = np.moveaxis(merits[: axes.size] - merits[axes.size :], 0, -1)
+        return (
+            np.where(np.isnan(change), 0.0, change) / (2 * self.r) + 2 * self.mu * (x - s.center)[..., axes]
+        )

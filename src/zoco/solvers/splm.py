@@ -3,14 +3,15 @@
 from dataclasses import dataclass, field
 
 from zoco._core import checks as check
-from zoco._core.arrays import like, namespace, norm
-from zoco._core.descent import descend, lagrangian, positive_part, require_inequalities
+from zoco._core.arrays import Array, at_most, norms, positive_part
 from zoco._core.estimator import Estimator, TwoPoint
-from zoco._core.protocol import Iterate, Steps, Task
+from zoco._core.merits import lagrangian
+from zoco._core.method import Method, Oracle, State
+from zoco._core.protocol import Asks
 
 
 @dataclass(frozen=True)
-class SPLM:
+class SPLM(Method):
     """The zeroth-order smoothed proximal Lagrangian method; k + 1 queries an iteration.
 
         L(x, z; y) = f(x) + <y, h(x)> + p/2 |x - z|^2
@@ -18,7 +19,7 @@ class SPLM:
         y+ = clip(y + alpha h(x+), 0, B)
         z+ = z + beta (x+ - z),    from z = x0 and y = 0
 
-    c, alpha and beta are the primal, dual and proximal steps, p is the proximal weight and B the cap on
+    c, alpha and beta are the primal, dual and proximal steps, p is the proximal weight and B the bound on
     the multipliers, which must exceed the optimal ones.
     """
 
@@ -36,14 +37,16 @@ class SPLM:
         check.number("p", self.p, least=0)
         check.number("B", self.B, above=0, infinite=True)
 
-    def steps(self, task: Task) -> Steps:
-        require_inequalities(task, self.estimator.r)
-        x, values, xp = task.x0, task.values, namespace(task.x0)
-        y, z, cap = xp.zeros_like(values[1:]), x, like(x, self.B)
-        while True:
-            gradient = yield from self.estimator.gradient(task, x, values, lagrangian(y), (self.p, z))
-            x, values, stationarity = yield from descend(task, x, values, gradient, self.c, self.estimator.r)
-            y = xp.minimum(positive_part(y + self.alpha * values[1:]), cap)
-            lag = x - z
-            z = z + self.beta * lag
-            yield Iterate(x, values, y, stationarity + self.p * norm(lag))
+    def init(self, s: State) -> None:
+        s.z = s.x
+
+    def step(self, s: State, oracle: Oracle) -> Asks[None]:
+        gradient = yield from oracle.gradient(s, lagrangian(s.y), (self.p, s.z))
+        stationarity = yield from oracle.descend(s, gradient, self.c)
+        s.y = self.ascend(s, s.h)
+        lag = s.x - s.z
+        s.z = s.z + self.beta * lag
+        s.stationarity = stationarity + self.p * norms(lag)
+
+    def ascend(self, s: State, h: Array) -> Array:
+        return at_most(positive_part(s.y + self.alpha * h), self.B)

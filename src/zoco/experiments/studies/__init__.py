@@ -1,5 +1,6 @@
 """Experiments that are not single runs. Each is a dataclass whose `run` returns the content of its file."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -18,8 +19,9 @@ def run(
     tuning: str | None,
     search: dict[str, Any],
     output: str,
+    fixed: Sequence[str] = (),
 ) -> None:
-    resolved = replace(with_tuning(Spec.from_dict(spec), tuning), backend=Backend())
+    resolved = replace(with_tuning(Spec.from_dict(spec), tuning, fixed), backend=Backend())
     ranges = {name: Range(**limits) for name, limits in search.items()}
     content = Part(**study).build().run([replace(resolved, seed=seed) for seed in seeds], ranges)
     results.write(

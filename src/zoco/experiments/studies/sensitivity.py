@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from zoco._core import checks as check
-from zoco.experiments.heats import Heats
+from zoco.experiments.batched.runs import Runs
 from zoco.experiments.spec import Spec
 from zoco.experiments.tuning.procedure import Range
 
@@ -30,15 +30,15 @@ class Sensitivity:
         if not {"primal", "dual"} <= names.keys():
             raise check.InputError(f"the search of {specs[0].method.name} must mark a primal and a dual role")
         primal, dual = names["primal"], names["dual"]
-        heats = Heats(specs[0], [spec.seed for spec in specs], modelled=False)
+        runs = Runs(specs[0], [spec.seed for spec in specs], modelled=False)
         steps = {
-            name: [search[name].value(u, heats.n) for u in np.linspace(0, 1, self.points)]
+            name: [search[name].value(u, runs.n) for u in np.linspace(0, 1, self.points)]
             for name in (primal, dual)
         }
 
         def chart(**fixed: float) -> Any:
             settings = [fixed | {primal: c, dual: a} for a in steps[dual] for c in steps[primal]]
-            return heats.run(settings).iterations.mean(axis=0).reshape(self.points, -1)
+            return runs.run(settings).iterations.mean(axis=0).reshape(self.points, -1)
 
         return {
             "primal": {"name": primal, "values": steps[primal]},

@@ -1,11 +1,11 @@
 """Many trials of one cell in one job, where a file and a curve for each would cost more than the runs."""
 
-import sys
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from zoco._core import checks as check
-from zoco.experiments.heats import Heats
+from zoco.experiments.batched.runs import Runs
 from zoco.experiments.run import Run
 from zoco.experiments.spec import Spec
 from zoco.experiments.tuning.procedure import Range
@@ -30,12 +30,12 @@ class Trials:
             check.count("count", self.count, most=MAX_TRIALS)
 
     def run(self, specs: list[Spec], search: dict[str, Range]) -> dict[str, Any]:
-        spec, seeds = specs[0], list(range(self.count)) if self.count else [each.seed for each in specs]
+        spec, seeds = specs[0], seeds_of(self, [each.seed for each in specs])
         varied = [{name: value} for name, values in self.vary.items() for value in values]
-        heats = Heats(spec, seeds, modelled=self.modelled)
-        finishes = heats.run([{}] * self.modelled + varied) if varied or self.modelled else None
+        runs = Runs(spec, seeds, modelled=self.modelled)
+        finishes = runs.run([{}] * self.modelled + varied) if varied or self.modelled else None
         if finishes and self.modelled:
-            cap = spec.stop.max_iterations or sys.maxsize
+            cap = runs.limit
             trials = [
                 {
                     "status": "reached" if t <= cap else "capped",
@@ -48,7 +48,8 @@ class Trials:
             trials = [_summary(replace(spec, seed=seed)) for seed in seeds]
         return {
             "trials": [
-                trial | {"seed": seed, "n": heats.n} for trial, seed in zip(trials, seeds, strict=True)
+                trial | {"seed": seed, "n": runs.n, "modelled": self.modelled}
+                for trial, seed in zip(trials, seeds, strict=True)
             ],
             "varied": [
                 {"setting": name, "value": value, "iterations": finishes.iterations[:, column]}
@@ -59,6 +60,12 @@ class Trials:
         }
 
 
+def seeds_of(study: object, seeds: list[int]) -> list[int]:
+    """Return the instances on which any study runs, given its grid's seeds."""
+    return list(range(study.count)) if isinstance(study, Trials) and study.count else seeds
+
+
 def _summary(spec: Spec) -> dict[str, Any]:
-    summary = Run(spec, spec.instance()).finish().summary
-    return {key: summary.get(key) for key in ("status", "iterations", "queries", "seconds", "least_residual")}
+    instance = spec.instance()
+    summary = Run(spec, instance, math.nan if spec.score == "kkt" else instance.optimum().f).finish().summary
+    return {key: value for key, value in summary.items() if key not in ("x", "multipliers", "message")}

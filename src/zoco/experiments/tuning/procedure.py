@@ -9,13 +9,17 @@ from zoco._core.checks import InputError
 
 @dataclass
 class Range:
-    """Where one setting is searched, on a log scale. `role` marks the `primal` and the `dual` step."""
+    """Where one setting is searched, on a log scale. `role` marks the `primal` and the `dual` step.
+
+    An `open` range is a first guess, which the search leaves if its best setting lies near an end.
+    """
 
     low: float
     high: float
     per_dim: bool = False
     integer: bool = False
     role: str | None = None
+    open: bool = False
 
     def validate(self, name: str) -> None:
         check.number(f"search.{name}.low", self.low, above=0)
@@ -39,16 +43,20 @@ class Procedure:
     `finalists` then run on those and on the `validation` instances that follow them. The quickest steps are
     nearly unstable, so each instance has the primal step longer, or the dual one off, by the factor `margin`.
     With `exact_screening`, the estimator is modelled by exact gradients and a Gaussian error.
+
+    The search minimises the `statistic`, mean or median, of the iterations to `epsilon` within
+    `max_iterations`. Both default to the grid's. Without a target, it minimises the score at the end.
     """
 
     seeds: list[int] = field(default_factory=lambda: [1000, 1001, 1002])
     candidates: int = 128
     finalists: int = 3
     exact_screening: bool = False
-    epsilon: float = 1.0
-    max_iterations: int = 1000
+    epsilon: float | None = None
+    max_iterations: int | None = None
     validation: int = 5
     margin: float = 1.1
+    statistic: str = "mean"
 
     @property
     def all_seeds(self) -> list[int]:
@@ -57,9 +65,12 @@ class Procedure:
     def validate(self, reported: list[int]) -> None:
         check.count("tuning.candidates", self.candidates, least=3)
         check.count("tuning.finalists", self.finalists, least=2)
-        check.count("tuning.max_iterations", self.max_iterations)
+        check.keys("tuning.statistic", [self.statistic], ("mean", "median"))
+        if self.max_iterations is not None:
+            check.count("tuning.max_iterations", self.max_iterations)
+        if self.epsilon is not None:
+            check.number("tuning.epsilon", self.epsilon, above=0)
         check.count("tuning.validation", self.validation, least=0)
-        check.number("tuning.epsilon", self.epsilon, above=0)
         check.number("tuning.margin", self.margin, least=1)
         if len(set(self.seeds)) < 3:
             raise InputError("tuning.seeds must name at least three instances")

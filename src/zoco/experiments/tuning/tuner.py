@@ -1,6 +1,4 @@
-"""Differential evolution on a few instances, then three rounds among its best and their neighbours on
-many more.
-"""
+"""Differential evolution on a few instances, then rounds among its best and their neighbours on more."""
 
 import math
 import sys
@@ -13,67 +11,104 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from zoco._core.arrays import Floats
+from zoco._core.checks import InputError
 from zoco.experiments import results
 from zoco.experiments.backend import Backend
-from zoco.experiments.heats import Finishes, Heats
-from zoco.experiments.spec import Spec, StopRule
+from zoco.experiments.batched.runs import MISS, Finishes, Runs
+from zoco.experiments.scoring import MEASURES
+from zoco.experiments.spec import Spec
 from zoco.experiments.tuning.procedure import Procedure, Range
 
 _GENERATIONS = 24
 _LEAST_POPULATION = 5  # SciPy's limit.
 _RACE = 1.3  # A candidate is given up once it must take this many times the iterations of the best.
-_PATIENCE = 0.05  # The share of the cap that a run may spend without a gain, beyond twice its last one.
+_PATIENCE = (
+    0.05  # The share of the iteration limit that a run may spend without a gain, beyond twice its last.
+)
 _SHORTER = (1.0, 0.85, 0.7, 0.5)  # Each finalist also runs with both of its steps shortened.
 _FINE = (1.04, 0.96, 1.08, 0.92, 1.13, 1.18, 1.24, 1.32)
 _ASIDE = (0.06, 0.008)  # Shares of a range.
 _ROUNDS = 3
-_EDGE = 0.02
+_EDGE, _NEAR_EDGE = 0.02, 0.2
+_BEYOND = (0.3, 0.6, 1, 1.5, 2, 3, 4, 6)  # Decades by which an open setting is moved.
+_EXTENSIONS = 4
+_WORTH = 0.95  # A range is left for a cost below this share of the best inside it.
 
 
 class Tuner:
-    """Minimises the mean number of iterations to epsilon."""
+    """Settings are positions in the unit cube of their ranges."""
 
     def __init__(self, spec: Spec, search: dict[str, Range], procedure: Procedure) -> None:
-        self._search, self._procedure = search, procedure
-        self._stop = StopRule(procedure.epsilon, procedure.max_iterations)
-        self._spec = replace(spec, stop=self._stop, backend=Backend())
-        self._screening = self._heats(procedure.seeds)
+        self._search, self._procedure = dict(search), procedure
+        self.stop = replace(
+            spec.stop,
+            epsilon=procedure.epsilon or spec.stop.epsilon,
+            max_iterations=procedure.max_iterations or spec.stop.max_iterations,
+        )
+        self._spec = replace(spec, stop=self.stop, backend=Backend())
+        self._screening = self._runs(procedure.seeds)
         self._n = self._screening.n
-        self._screened: list[tuple[float, Floats]] = []
+        self._screened: list[tuple[float, dict[str, float]]] = []
+        if self.stop.epsilon and (start := float(np.median(self._screening.starts))) < self.stop.epsilon:
+            raise InputError(
+                f"{spec.problem.name} starts at a {MEASURES[spec.score]} of {start:.3g}, which already meets "
+                f"the target {self.stop.epsilon:g} of grid {spec.grid}; lower stop.epsilon or tuning.epsilon"
+            )
+        self._screening.check_independence(*(self._settings(np.full(len(search), u)) for u in (0.3, 0.6)))
 
     def tune(self) -> dict[str, Any]:
-        self._evolve()
+        own = self._spec.solver()
+        self._evolve({name: getattr(own, name) or 0.0 for name in self._search})
+        if self._extend():
+            self._evolve(self._best()[1])
         screened = sorted(self._screened, key=lambda entry: entry[0])
-        distinct = {str(self._settings(u)): u for _, u in screened}
+        distinct = {str(settings): self._position(settings) for _, settings in screened}
         best = list(distinct.values())[: math.ceil(self._procedure.finalists / len(_SHORTER))]
         entrants = [self._scaled(u, share) for u in best for share in _SHORTER][: self._procedure.finalists]
-        heats, final = self._heats(self._procedure.all_seeds), list[tuple[float, Floats, Floats]]()
+        runs, final = self._runs(self._procedure.all_seeds), list[tuple[float, Floats, Floats]]()
+        runs.obstacle = self._screening.obstacle
         for round_number in range(_ROUNDS):
-            finishes = self._race(heats, entrants, _RACE * final[0][0] if final else math.inf)
-            final += zip(finishes.costs(self._stop), entrants, finishes.iterations.T, strict=True)
+            finishes = self._race(
+                runs, list(map(self._settings, entrants)), final[0][0] if final else math.inf
+            )
+            final += zip(self._costs(finishes, runs), entrants, finishes.iterations.T, strict=True)
             final.sort(key=lambda entry: entry[0])
             entrants = self._neighbours(final[0][1], round_number)[: self._procedure.finalists]
-        _, position, counts = final[0]
+        cost, position, counts = final[0]
         arrived = counts[np.isfinite(counts)]
+        if self.stop.epsilon:
+            found = (
+                getattr(np, self._procedure.statistic)(arrived) if 2 * arrived.size >= counts.size else None
+            )
+        else:
+            found = runs.limit if cost < np.median(runs.starts) else None
         return {
             "settings": self._settings(position),
-            "iterations": arrived.mean() if 2 * arrived.size >= counts.size else None,
+            "iterations": found,
             "arrived": arrived.size,
             "instances": counts.size,
             "on_edge": [n for n, u in zip(self._search, position, strict=True) if min(u, 1 - u) < _EDGE],
+            "unbatched": runs.obstacle,
             "finalists": [{"settings": self._settings(u), "cost": cost} for cost, u, _ in final],
-            "screened": [{"settings": self._settings(u), "cost": cost} for cost, u in screened],
+            "screened": [{"settings": settings, "cost": cost} for cost, settings in screened],
         }
+
+    def _costs(self, finishes: Finishes, runs: Runs) -> Floats:
+        """A miss costs `MISS` times the iteration limit, and more the further it stayed from the target."""
+        median = self._procedure.statistic == "median"
+        if not self.stop.epsilon:
+            return 10 ** (np.median if median else np.mean)(np.log10(finishes.last.clip(1e-16, 1e30)), axis=0)
+        charge = runs.limit * (MISS + np.log10(np.clip(finishes.least / self.stop.epsilon, 1, 1e30)))
+        costs = np.where(missed := np.isinf(finishes.iterations), charge, finishes.iterations)
+        # Medians are whole or half numbers, so the share of misses breaks their ties.
+        return np.median(costs, axis=0) + missed.mean(axis=0) / 2 if median else costs.mean(axis=0)
 
     def _neighbours(self, position: Floats, round_number: int) -> list[Floats]:
         """Vary each other setting on its own, and in the round after that, the steps together and finely."""
         if round_number % 2:
             return [self._scaled(position, share) for share in _FINE]
-        others = [
-            axis
-            for axis, limits in zip(np.eye(position.size), self._search.values(), strict=True)
-            if limits.role != "primal"
-        ]
+        axes = zip(np.eye(position.size), self._search.values(), strict=True)
+        others = [axis for axis, limits in axes if limits.role != "primal"]
         moves = [sign * size * axis for size in _ASIDE for axis in others for sign in (-1, 1)]
         return [np.clip(position + move, 0, 1) for move in moves] or [position]
 
@@ -81,17 +116,15 @@ class Tuner:
         moves = [bool(r.role) * math.log(share) / math.log(r.high / r.low) for r in self._search.values()]
         return np.clip(position + moves, 0, 1)
 
-    def _evolve(self) -> None:
-        """Search the unit cube, from a Latin hypercube and the method's own settings."""
-        procedure, own = self._procedure, self._spec.solver()
+    def _evolve(self, start: dict[str, float]) -> None:
+        """Search the unit cube, from a Latin hypercube and the settings `start`."""
+        procedure = self._procedure
         size = max(_LEAST_POPULATION, procedure.candidates // _GENERATIONS)
         rng = np.random.default_rng(procedure.seeds)
         first = (rng.permuted(np.tile(np.arange(size), (len(self._search), 1)), axis=1).T + 0.5) / size
-        first[0] = [
-            limits.position(getattr(own, name) or 0.0, self._n) for name, limits in self._search.items()
-        ]
+        first[0] = self._position(start)
         differential_evolution(
-            self._screen,
+            lambda columns: self._screen(list(map(self._settings, columns.T))),
             [(0, 1)] * len(self._search),
             init=first,
             maxiter=max(procedure.candidates // size - 1, 0),
@@ -105,15 +138,45 @@ class Tuner:
             rng=rng,
         )
 
-    def _screen(self, columns: Floats) -> Floats:
-        limit = _RACE * min((cost for cost, _ in self._screened), default=math.inf)
-        costs = self._race(self._screening, list(columns.T), limit).costs(self._stop)
-        self._screened += zip(costs, columns.T.copy(), strict=True)
+    def _extend(self) -> bool:
+        """Move open settings by decades while that pays.
+
+        Recentre each range that is left, and say if any was.
+        """
+        for _ in range(_EXTENSIONS):
+            cost, best = self._best()
+            lost = not self.stop.epsilon or cost > self._screening.limit
+            moved = [
+                best | {name: float(f"{best[name] * 10 ** (sign * decades):.3g}")}
+                for (name, limits), u in zip(self._search.items(), self._position(best), strict=True)
+                for sign, near in ((-1, u < _NEAR_EDGE), (1, u > 1 - _NEAR_EDGE))
+                for decades in _BEYOND
+                if limits.open and not limits.integer and (near or lost)
+            ]
+            if not moved:
+                break
+            gain = cost - self._screen(moved).min()
+            if gain <= (1 - _WORTH) * min(cost, self._screening.limit):
+                del self._screened[-len(moved) :]
+                break
+        best, left = self._best()[1], False
+        for name, limits in self._search.items():
+            if not 0.99 * limits.value(0, self._n) <= best[name] <= 1.01 * limits.value(1, self._n):
+                factor, left = best[name] / limits.value(0.5, self._n), True
+                self._search[name] = replace(limits, low=factor * limits.low, high=factor * limits.high)
+        return left
+
+    def _best(self) -> tuple[float, dict[str, float]]:
+        return min(self._screened, key=lambda entry: entry[0], default=(math.inf, {}))
+
+    def _screen(self, candidates: list[dict[str, float]]) -> Floats:
+        costs = self._costs(self._race(self._screening, candidates, self._best()[0]), self._screening)
+        self._screened += zip(costs, candidates, strict=True)
         return costs
 
-    def _heats(self, seeds: Sequence[int]) -> Heats:
+    def _runs(self, seeds: Sequence[int]) -> Runs:
         margin = self._procedure.margin
-        nudges = [
+        perturbations = [
             {name: factor for name, limits in self._search.items() if limits.role == role}
             for role, factor in (
                 ("primal", margin),
@@ -122,11 +185,13 @@ class Tuner:
                 ("dual", 1 / margin),
             )
         ]
-        return Heats(self._spec, seeds, modelled=self._procedure.exact_screening, nudges=nudges)
+        return Runs(self._spec, seeds, modelled=self._procedure.exact_screening, perturbations=perturbations)
 
-    def _race(self, heats: Heats, entrants: list[Floats], limit: float) -> Finishes:
-        patience = max(100, round(_PATIENCE * self._procedure.max_iterations))
-        return heats.run([self._settings(u) for u in entrants], limit=limit, patience=patience)
+    def _race(self, runs: Runs, entrants: list[dict[str, float]], best: float) -> Finishes:
+        if not self.stop.epsilon:
+            return runs.run(entrants)
+        patience = max(100, round(_PATIENCE * runs.limit))
+        return runs.run(entrants, bar=_RACE * best, patience=patience, statistic=self._procedure.statistic)
 
     def _settings(self, position: Floats) -> dict[str, float]:
         return {
@@ -134,16 +199,21 @@ class Tuner:
             for (name, limits), u in zip(self._search.items(), position, strict=True)
         }
 
+    def _position(self, settings: dict[str, float]) -> Floats:
+        return np.array([limits.position(settings[name], self._n) for name, limits in self._search.items()])
+
 
 def tune(spec: dict[str, Any], search: dict[str, Any], procedure: dict[str, Any], output: str) -> None:
     resolved, ranges = Spec.from_dict(spec), {name: Range(**limits) for name, limits in search.items()}
-    found = Tuner(resolved, ranges, Procedure(**procedure)).tune()
-    if found["iterations"] is None:
-        print("warning: no setting reached epsilon on half of the instances", file=sys.stderr)
-    if found["on_edge"]:
-        print(
-            f"warning: the winner is on the edge of the range of {', '.join(found['on_edge'])}",
-            file=sys.stderr,
-        )
-    content = {"config": asdict(resolved), "search": search, "procedure": procedure}
-    results.write(Path(output), "tuning", content | found)
+    tuner = Tuner(resolved, ranges, Procedure(**procedure))
+    found = tuner.tune()
+    warnings = {
+        "no setting reached the target on half of the instances": found["iterations"] is None,
+        f"the winner is on the edge of the range of {', '.join(found['on_edge'])}": found["on_edge"],
+        f"the runs went one at a time, as {found['unbatched']}": found["unbatched"],
+    }
+    print(*(f"warning: {text}\n" for text, due in warnings.items() if due), sep="", end="", file=sys.stderr)
+    procedure = procedure | {"epsilon": tuner.stop.epsilon, "max_iterations": tuner.stop.max_iterations}
+    results.write(
+        Path(output), "tuning", {"config": asdict(resolved), "search": search, "procedure": procedure} | found
+    )

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from zoco.report import findings
 from zoco.report.colours import BLACK, BLUE, ORANGE
 from zoco.report.data import Data
+from zoco.report.replication import findings
 from zoco.report.style import legend, look, panels, plain
 
 _POINTS = {"origin": ("gradient not zero", BLACK, "o"), "minimiser": ("gradient zero", ORANGE, "s")}

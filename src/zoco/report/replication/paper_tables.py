@@ -1,8 +1,7 @@
 """The paper's Tables 1 and 2, and the tuned settings."""
 
-from typing import Any
-
-from zoco.report.data import Data, Frame, published, published_for
+from zoco.report.data import Data, Frame
+from zoco.report.replication.published import published, published_for
 from zoco.report.statistics import costs, interval
 from zoco.report.table import Table, text
 
@@ -56,29 +55,7 @@ def table2(data: Data) -> Table:
                     "paper's ms": paper["seconds_per_iteration"] and 1000 * paper["seconds_per_iteration"],
                 }
             )
-    return Table(records, shown)
-
-
-def tuning(data: Data) -> Table:
-    rows: list[dict[str, Any]] = []
-    for result in data.tunings():
-        config = result["config"]
-        rows.append(
-            {
-                "grid": config["grid"],
-                "problem": config["problem"]["name"],
-                "method": config["method"]["name"],
-                "n": config["dim"],
-                "settings": ", ".join(
-                    f"{name} = {text(value)}" for name, value in result["settings"].items()
-                ),
-                "iterations": result["iterations"],
-                "arrived": ("" if result["iterations"] else "failed: ")
-                + f"{result.get('arrived', '?')}/{result.get('instances', '?')}",
-                "on_edge": ", ".join(result["on_edge"]),
-            }
-        )
-    return Table(rows)
+    return Table(records, shown).without_empty_columns()
 
 
 def missed(trials: Frame) -> str:

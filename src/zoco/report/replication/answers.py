@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from zoco.report import claims, findings
 from zoco.report.data import Data, Frame
+from zoco.report.replication import claims, findings
 from zoco.report.statistics import costs, ratio
 from zoco.report.table import text
 

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from zoco.report import findings
-from zoco.report.data import Data, Frame, published
+from zoco.report.data import Data, Frame
+from zoco.report.replication import findings
+from zoco.report.replication.published import published
 from zoco.report.statistics import Median, ratio
 from zoco.report.table import text
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from zoco.report import benchmark
 from zoco.report.data import Data, Frame
+from zoco.report.neutral import benchmark
 from zoco.report.style import legend, look, panels, plain
 
 

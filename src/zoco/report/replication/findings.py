@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoco.report.data import Data, Frame, first_below, published_for
+from zoco.report.data import Data, Frame, first_below
+from zoco.report.replication.published import published_for
 from zoco.report.statistics import interval
 
 SIGMAS = 6

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from zoco.report import findings
 from zoco.report.data import Data
+from zoco.report.replication import findings
 from zoco.report.statistics import Interval
 from zoco.report.table import Table
 

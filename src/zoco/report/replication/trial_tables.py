@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from zoco.report.data import Data, Frame, published_for
+from zoco.report.data import Data, Frame
+from zoco.report.replication.published import published_for
 from zoco.report.statistics import costs, median, ratio
 from zoco.report.table import Table
 

@@ -4,7 +4,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from zoco.report.data import Data, Frame, published_for
+from zoco.report.data import Data, Frame
+from zoco.report.replication.published import published_for
 from zoco.report.style import legend, look, panels, plain
 
 

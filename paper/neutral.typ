@@ -1,0 +1,17 @@
+// The report of any experiment. Its content comes from zoco.report.neutral.document.
+#import "common.typ": *
+#show: document-style.with("Experiment " + data.experiment)
+
+#for each in data.blocks {
+  if "heading" in each {
+    heading(rich(each.heading))
+  } else if "text" in each {
+    par(rich(each.text))
+  } else if "figure" in each {
+    figure(image("figures/" + each.figure + ".pdf", width: 100%), caption: rich(each.caption))
+  } else {
+    show figure: set block(breakable: each.table.rows.len() > 12)
+    let body = figure(booktabs(each.table), caption: rich(each.caption))
+    if "wide" in each { page(flipped: true, body) } else { body }
+  }
+}

@@ -1,0 +1,140 @@
+"""A method stated once, as `init` and `step`, which runs alone or as a batch of many runs.
+
+In a batch, every array of the state has two leading axes, (instances, settings), and each setting that is
+being tuned is an array of shape (instances, settings, 1). One run has no leading axes. So a step indexes with
+`...`, and reduces along the last axis only.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from zoco._core.arrays import Array, largest, namespace
+from zoco._core.averaging import Average
+from zoco._core.descent import descend, require_inequalities
+from zoco._core.estimator import Estimator, Proximal, TwoPoint
+from zoco._core.merits import Merit
+from zoco._core.protocol import Asks, Iterate, Steps, Task
+from zoco._core.status import Status, Stop
+
+
+class State(SimpleNamespace):
+    """What changes in a run. A method adds attributes of its own.
+
+    Attributes:
+        x: The iterate, of shape (..., n).
+        values: f and the constraints at x, of shape (..., 1 + m). `h` is the constraints alone.
+        y: The multipliers, of shape (..., m), which start at zero.
+        t: The number of the current iteration, from 1.
+        stationarity: An estimate of the norm of the Lagrangian's projected gradient. If a step sets it,
+            `zoco.minimize` tests for convergence.
+    """
+
+    def __init__(self, x: Array, values: Array) -> None:
+        y = namespace(values).zeros_like(values[..., 1:])
+        super().__init__(x=x, values=values, y=y, t=0, stationarity=math.inf)
+
+    @property
+    def h(self) -> Array:
+        return self.values[..., 1:]
+
+
+class Jacobian(NamedTuple):
+    """The gradients of f and h at a point, as two products."""
+
+    lagrangian: Callable[[Array], Array]
+    """Maps y to the gradient of f + <y, h>."""
+    along: Callable[[Array], Array]
+    """Maps a move to the slope of each constraint along it."""
+
+    @classmethod
+    def of(cls, slopes: Array) -> "Jacobian":
+        """Take the gradients as the rows of a (..., 1 + m, n) array."""
+        f, h = slopes[..., 0, :], slopes[..., 1:, :]
+        return cls(lambda y: f + (y[..., None, :] @ h)[..., 0, :], lambda move: (h @ move[..., None])[..., 0])
+
+
+class Oracle(Protocol):
+    """All that a step can ask of the problem. Call each method but `project` with `yield from`."""
+
+    rng: np.random.Generator
+
+    def gradient(self, s: State, merit: Merit, proximal: Proximal | None = None) -> Asks[Array]:
+        """Estimate the gradient at `s.x` of the merit, plus p/2 |x - z|^2 if `proximal` is (p, z)."""
+
+    def jacobian(self, s: State) -> Asks[Jacobian]:
+        """Estimate the gradients of f and of every constraint from one batch of directions."""
+
+    def descend(self, s: State, direction: Array, c: Array) -> Asks[Array]:
+        """Move `s.x` to P(x - c direction) and update `s.values`. Return |x+ - x| / c."""
+
+    def evaluate(self, points: Array) -> Asks[Array]:
+        """Return the values at points shaped like `s.x`, or with one more axis in front."""
+
+    def project(self, x: Array) -> Array:
+        """Return the nearest point of X."""
+
+
+class Method(ABC):
+    """The base of a frozen dataclass of settings. A field `estimator` gets the one that the config names."""
+
+    def init(self, s: State) -> None:  # noqa: B027
+        """Add the method's own variables to the first state."""
+
+    @abstractmethod
+    def step(self, s: State, oracle: Oracle) -> Asks[Iterate | None]:
+        """Do one iteration on `s`. Return an `Iterate` to report other values than those of `s`."""
+
+    def advance(self, s: State, oracle: Oracle) -> Asks[Iterate]:
+        s.t += 1
+        return (yield from self.step(s, oracle)) or Iterate(s.x, s.values, s.y, s.stationarity)
+
+    def steps(self, task: Task) -> Steps:
+        estimator = getattr(self, "estimator", None) or TwoPoint(r=getattr(self, "r", TwoPoint.r))
+        require_inequalities(task, estimator.r)
+        s, oracle = State(task.x0, task.values), _OneRun(task, estimator)
+        self.init(s)
+        average = Average(task)
+        while True:
+            found = yield from self.advance(s, oracle)
+            if math.isnan(found.values[0]):
+                raise Stop(Status.EVALUATIONS_FAILED)
+            if task.samples:
+                found = yield from average.add(found.x, found.multipliers)
+            yield Iterate(found.x, found.values, found.multipliers, _number(found.stationarity))
+
+
+class _OneRun:
+    """Passes a step's questions on to the driver."""
+
+    def __init__(self, task: Task, estimator: Estimator) -> None:
+        self._task, self._estimator, self.rng = task, estimator, task.rng
+
+    def gradient(self, s: State, merit: Merit, proximal: Proximal | None = None) -> Asks[Array]:
+        return self._estimator.gradient(self._task, s.x, s.values, merit, proximal)
+
+    def jacobian(self, s: State) -> Asks[Jacobian]:
+        return Jacobian.of((yield from self.gradient(s, lambda values: values)).T)
+
+    def descend(self, s: State, direction: Array, c: Array) -> Asks[Array]:
+        if not isinstance(c, float | int) and math.prod(c.shape) > 1:  # A step for each variable.
+            direction, c = direction * (c / largest(c)), largest(c)
+        step = descend(self._task, s.x, s.values, direction, _number(c), self._estimator.r)
+        s.x, s.values, stationarity = yield from step
+        return stationarity
+
+    def evaluate(self, points: Array) -> Asks[Array]:
+        xp = namespace(points)
+        values = yield xp.reshape(points, (-1, points.shape[-1]))
+        return xp.reshape(values, (*points.shape[:-1], -1))
+
+    def project(self, x: Array) -> Array:
+        return self._task.domain.project(x)
+
+
+def _number(value: Any) -> float:
+    return float(value.item() if hasattr(value, "item") else value)

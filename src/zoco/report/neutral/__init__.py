@@ -1,0 +1,1 @@
+"""The report that every experiment gets. It knows nothing of the paper."""
