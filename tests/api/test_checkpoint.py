@@ -46,7 +46,9 @@ def test_resuming_after_a_kill_repeats_nothing_and_changes_nothing(tmp_path, mon
         assert run().returncode == -signal.SIGKILL
     unbroken = zoco.minimize(rosen, [0, 0, 0], constraints=sum, method=method, max_evals=300)
     assert run().stdout.strip() == f"{unbroken.x.tolist()} {unbroken.nfev} {unbroken.nit}"
-    assert len((tmp_path / "calls").read_text().splitlines()) == unbroken.nfev + 1  # One was cut short.
+    assert (
+        len((tmp_path / "calls").read_text().splitlines()) == unbroken.nfev + 2
+    )  # One was cut short, and one is the check.
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -56,9 +58,9 @@ def test_a_run_can_be_extended_past_a_torn_line(path, method):
     with path.open("a") as stream:
         stream.write('{"index": 9, "x": [0.')
     resumed = zoco.minimize(rosen, [0, 0], max_evals=120, **keywords)
-    unbroken = zoco.minimize(
-        rosen, [0, 0], constraints=sum, method=method, max_evals=120, seed=Checkpoint(path).seed
-    )
+    with Checkpoint(path) as log:
+        seed = log.seed
+    unbroken = zoco.minimize(rosen, [0, 0], constraints=sum, method=method, max_evals=120, seed=seed)
     assert resumed.x.tolist() == unbroken.x.tolist()
     assert [json.loads(line)["index"] for line in path.read_text().splitlines()[1:]] == list(
         range(resumed.nfev)
@@ -111,7 +113,7 @@ def test_a_mended_function_resumes(path, good):
     ("content", "message"),
     [
         ("my thesis", "is not a zoco-checkpoint file"),
-        ('{"format": "zoco-checkpoint", "version": 3}\n', "format version 3"),
+        ('{"format": "zoco-checkpoint", "version": 4}\n', "format version 4"),
     ],
 )
 def test_other_files_are_refused_and_left_alone(tmp_path, content, message):

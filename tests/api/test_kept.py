@@ -1,5 +1,7 @@
 """Linear constraints with `keep_feasible`."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -103,3 +105,27 @@ def test_an_empty_polytope_is_refused():
         zoco.minimize(
             sum, [0, 0], bounds=[(0, 1)], constraints=LinearConstraint([[1, 1]], 3, 4, keep_feasible=True)
         )
+
+
+@pytest.mark.parametrize("start", [0.0, 0.1])
+@pytest.mark.parametrize("equal", [False, True])
+@pytest.mark.parametrize("unit", [[1e-12, 1e3], [1e-8, 1e3], [1e9, 1e-6]])
+def test_mixed_units_without_upper_bounds(unit, equal, start):
+    unit = np.array(unit)
+    limit = LinearConstraint([1 / unit], 1 if equal else -np.inf, 1, keep_feasible=True)
+    x0 = unit * ([start, 1 - start] if equal else [start, 0.1])
+    result = zoco.minimize(
+        lambda x: ((x / unit - 1) ** 2).sum(), x0, bounds=[(0, None)] * 2, constraints=limit
+    )
+    assert (result.x / unit, result.maxcv) == (pytest.approx([0.5, 0.5], abs=1e-3), 0)
+
+
+def test_one_row_takes_memory_in_proportion_to_n():
+    n = 3000
+    limit = LinearConstraint(np.ones((1, n)), -np.inf, 1, keep_feasible=True)
+    tracemalloc.start()
+    with pytest.warns(UserWarning, match="moved inside"):
+        result = zoco.minimize(sum, np.ones(n), bounds=[(0, None)], constraints=limit, max_evals=3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (result.x.sum(), peak < 4 * n * n) == (pytest.approx(1, abs=1e-2), True)

@@ -1,5 +1,7 @@
 """Working SciPy code, with only its `method=` changed."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -67,3 +69,20 @@ def test_as_the_local_solver_of_basinhopping_and_shgo():
     )
     sampled = scipy.optimize.shgo(bowl, [(-2, 2)] * 2, constraints=INSIDE, minimizer_kwargs=local)
     assert (hopped.x, sampled.x) == (pytest.approx(DISK_SOLUTION, abs=1e-4),) * 2
+
+
+def test_no_bounds_and_no_iterations_as_in_scipy():
+    result = scipy.optimize.minimize(sum, [1, 2], method=zoco.scipy_method, bounds=[], options={"maxiter": 0})
+    assert (result.nit, result.x.tolist(), result.status) == (0, [1, 2], zoco.Status.MAX_ITERATIONS)
+
+
+def test_maxiter_keeps_no_iterates():
+    def peak(iterations):
+        options = {"maxiter": iterations, "method": "zo-splm", "k": 1}
+        tracemalloc.start()
+        scipy.optimize.minimize(lambda x: x @ x, np.ones(5000), method=zoco.scipy_method, options=options)
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    assert peak(300) < 1.5 * peak(10)

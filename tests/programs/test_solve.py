@@ -51,6 +51,13 @@ def test_solves_through_crashes_and_timeouts(tmp_path, capsys):
     assert "no answer within 2 s" in log
 
     (tmp_path / "my sim.py").write_text("raise SystemExit(1)")
+    assert main(["solve", str(tmp_path / "p.yaml")]) == 2
+    assert "now fail" in capsys.readouterr().err
+    (tmp_path / "unchecked.yaml").write_text(PROBLEM + "verify_checkpoint: false")
+    assert main(["solve", str(tmp_path / "unchecked.yaml")]) == 0
+    assert json.loads(capsys.readouterr().out) == result
+
+    (tmp_path / "my sim.py").write_text(SIMULATOR + "# An edit that changes no value.")
     assert main(["solve", str(tmp_path / "p.yaml")]) == 0
     assert json.loads(capsys.readouterr().out) == result
 

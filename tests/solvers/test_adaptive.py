@@ -77,4 +77,4 @@ def test_ialm_finds_the_solution_and_its_multiplier():
         pytest.approx(DISK_SOLUTION, abs=1e-3),
         pytest.approx([5**0.5 - 1], abs=1e-2),
     )
-    assert set(np.diff(result.history["nfev"])) == {8 * 2 + 1}
+    assert set(np.diff(result.history["nfev"])) == {8 * 2 + 1, 8 * 2 + 7}  # Six measure the resolution.

@@ -1,5 +1,6 @@
 """The user's functions and SciPy's kinds of constraint, behind one call that can be sent to a worker."""
 
+import inspect
 import math
 import traceback
 from collections.abc import Callable, Iterable, Mapping
@@ -27,6 +28,7 @@ class Constraint:
     upper: Floats
     args: tuple[Any, ...] = ()
     keep: Any = False
+    plain: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,13 @@ class Reading:
 
     `widths` counts the values of h and of eq from `fun`, then of each constraint. It is None if every
     point failed, as a failed call may return anything. `error` says why, if an exception was the cause.
+    `blank` says that `fun` gave None for h or eq.
     """
 
     values: Floats
     widths: tuple[int, ...] | None
     error: str = ""
+    blank: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,12 +54,13 @@ class BlackBox:
     vectorized: bool
     catch: tuple[type[BaseException], ...]
 
-    def __call__(self, points: Floats) -> Reading:
+    def __call__(self, points: Floats, seed: int | None = None, first: bool = False) -> Reading:
         """Evaluate (k, n) points; k is 1 unless the functions are vectorized. Each gets its own copy."""
         k, x = len(points), points if self.vectorized else points[0]
-        read = partial(_columns, k) if self.vectorized else _entries
+        read = partial(_columns, k, first) if self.vectorized else partial(_entries, first)
+        sample = {} if seed is None else {"seed": seed}
         try:
-            output = self.fun(x.copy(), *self.args)
+            output = self.fun(x.copy(), *self.args, **sample)
             f, *rest = output if isinstance(output, tuple) and output else (output,)
             if len(rest) > 2:
                 raise InputError(f"fun must return f, (f, h) or (f, h, eq), not a tuple of {1 + len(rest)}")
@@ -63,7 +68,12 @@ class BlackBox:
             for i, part in enumerate(rest, 1):
                 parts[i] = [] if part is None else read("fun's constraints", part)
             for each in self.constraints:
-                parts.append(read("a constraint's value", each.function(x.copy(), *each.args)))
+                parts.append(
+                    read(
+                        "a constraint's value",
+                        each.function(x.copy(), *each.args, **sample if each.plain else {}),
+                    )
+                )
         except InputError:
             raise
         except self.catch as error:
@@ -83,7 +93,7 @@ class BlackBox:
             if failed.all():
                 return Reading(np.full((k, 1), np.nan), None)
             values[failed] = np.nan
-        return Reading(values, widths)
+        return Reading(values, widths, blank=any(part is None for part in rest))
 
     def limits(self, widths: tuple[int, ...]) -> Limits:
         sides = [(np.array([-np.inf]), np.zeros(1)), (np.zeros(1), np.zeros(1))]
@@ -99,6 +109,19 @@ class BlackBox:
         )
         return Limits(lower, upper)
 
+    def require_seeds(self) -> None:
+        for function in (self.fun, *(each.function for each in self.constraints if each.plain)):
+            try:
+                inspect.signature(function).bind_partial(seed=0)
+            except ValueError:  # A built-in function may have no signature.
+                continue
+            except TypeError:
+                name = getattr(function, "__name__", type(function).__name__)
+                raise InputError(
+                    f"with stochastic=True, {name} must take the keyword seed, which chooses its sample; "
+                    "give a constraint that needs none as a NonlinearConstraint"
+                ) from None
+
     def kept(self, widths: tuple[int, ...]) -> Mask:
         """Mark the values of constraints with `keep_feasible`."""
         flags = [False, False, *(constraint.keep for constraint in self.constraints)]
@@ -107,14 +130,16 @@ class BlackBox:
         )
 
 
-def _entries(name: str, output: Any) -> list[Any]:
+def _entries(first: bool, name: str, output: Any) -> list[Any]:
     """Return the numbers that a function gave for one point."""
-    return [output] if isinstance(output, float) else check.measured(name, output).ravel().tolist()
+    return (
+        [output] if isinstance(output, float) else check.measured(name, output, first=first).ravel().tolist()
+    )
 
 
-def _columns(k: int, name: str, output: Any) -> list[Any]:
+def _columns(k: int, first: bool, name: str, output: Any) -> list[Any]:
     """Return the columns that a vectorized function gave for k points."""
-    array = check.measured(name, output)
+    array = check.measured(name, [None] * k if output is None else output, first=first)
     if array.ndim not in (1, 2) or len(array) != k:
         raise InputError(
             f"with vectorized=True, {name} must have shape ({k},) or ({k}, m), not {array.shape}"
@@ -167,4 +192,6 @@ def _as_constraint(item: Any, n: int, args: tuple[Any, ...]) -> Constraint:
             "a constraint must be a function, NonlinearConstraint, LinearConstraint or dict, "
             f"not {type(function).__name__}"
         )
-    return Constraint(function, *limits("a constraint's limits", lower, upper), args, keep)
+    return Constraint(
+        function, *limits("a constraint's limits", lower, upper), args, keep, plain=function is item
+    )

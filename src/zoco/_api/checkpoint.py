@@ -1,31 +1,46 @@
 """A log of paid evaluations, as JSON lines.
 
 Methods are deterministic, so resuming is replaying the log. Where another machine or release asks for other
-points, a new *leg* begins at the best point recorded. Only the last leg is ever replayed; the earlier ones
-are known values, which cost nothing.
+points, a new segment (a `leg` in the file) begins at the best point recorded. Only the last segment is ever
+replayed; the earlier ones are known values, which cost nothing.
 """
 
+import contextlib
 import json
 import os
 import re
-import sys
+import time
+import warnings
 from collections import defaultdict
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+from filelock import FileLock, Timeout
 
 from zoco._api.blackbox import Reading
 from zoco._core.arrays import Floats
 from zoco._core.checks import InputError
 from zoco._core.files import check_format, to_json, write_atomically
 
-FORMAT, VERSION = "zoco-checkpoint", 2
+FORMAT, VERSION = "zoco-checkpoint", 3
+
+_COSTLY = 0.02  # Seconds. A batch that has taken this long is forced to disk at each value,
+_UNSYNCED = 1.0  # and cheaper ones this often.
 
 
 class Record(NamedTuple):
     x: Floats
     reading: Reading
+    seed: int | None
+
+
+class Refusal(InputError):
+    """The file is of another problem, so none of its values may be reported."""
+
+
+def key_of(x: Floats, seed: int | None) -> bytes:
+    return x.tobytes() + repr(seed).encode()
 
 
 class Departure(Exception):
@@ -43,39 +58,53 @@ class Checkpoint:
         self._records: dict[int, Record] = {}
         self._stream: BinaryIO | None = None
         self._intact = 0
+        self._asked = self._synced = 0.0
         if path.is_dir():
             raise InputError(f"the checkpoint {path} is a folder; name a file")
-        if path.exists() and path.stat().st_size:
-            self._read()
+        # The lock has a file of its own, since closing any copy of a locked file may release it.
+        (target := path.resolve()).parent.mkdir(parents=True, exist_ok=True)
+        self._lock = FileLock(target.with_name(f".{target.name}.lock"), timeout=0)
+
+    def __enter__(self) -> "Checkpoint":
+        try:
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(f"the checkpoint {self.path} is in use by another process") from None
+        except (OSError, NotImplementedError) as error:
+            warnings.warn(
+                f"{self.path} cannot be locked ({error}), so let no second run use it", stacklevel=4
+            )
+        with contextlib.ExitStack() as stack:
+            stack.callback(self._lock.release)
+            if self.path.exists() and self.path.stat().st_size:
+                self._read()
+            stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            if self._stream:
+                with self._stream:
+                    os.fsync(self._stream.fileno())
+        finally:
+            self._lock.release()
 
     @property
     def seed(self) -> int | None:
         return self._header["problem"]["seed"] if self._header else None
 
-    def open(self, problem: dict[str, Any], signature: str) -> bool:
-        """Start the file, or require that it is of this problem. Return whether the functions changed."""
+    def open(self, problem: dict[str, Any]) -> None:
+        """Start the file, or require that it is of this problem."""
         problem = json.loads(to_json(problem))
         if self._header is None:
-            self._header = {"format": FORMAT, "version": VERSION, "problem": problem, "signature": signature}
+            self._header = {"format": FORMAT, "version": VERSION, "problem": problem}
             write_atomically(self.path, to_json(self._header))
             self._intact = self.path.stat().st_size
-        for key, stored in self._header["problem"].items():
+        for key, stored in ({"stochastic": False} | self._header["problem"]).items():
             if not _agree(stored, problem.get(key)):
                 raise self.refusal(f"its {key} differs")
         self._stream = self.path.open("r+b")
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.lockf(self._stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError:
-                raise InputError(f"the checkpoint {self.path} is in use by another process") from None
         self._stream.truncate(self._intact)
-        return self._header["signature"] != signature
-
-    def close(self) -> None:
-        if self._stream:
-            self._stream.close()
 
     def everything(self) -> list[Record]:
         return [*self.earlier.values(), *self._records.values()]
@@ -84,49 +113,45 @@ class Checkpoint:
         """Say whether the last leg holds evaluations after its first `count`."""
         return max(self._records, default=-1) >= count
 
-    def recall(self, first: int, points: Floats) -> dict[int, Reading]:
+    def recall(self, first: int, points: Floats, seed: int | None) -> dict[int, Reading]:
         """Return the recorded readings among `points`, by row.
 
         Raise `Departure` if the log has other points.
         """
-        found = {}
+        found, self._asked = {}, time.monotonic()
         for row, x in enumerate(points):
-            if record := self._records.get(first + row) or self.earlier.get(x.tobytes()):
-                if not np.array_equal(record.x, x):
+            if record := self._records.get(first + row) or self.earlier.get(key_of(x, seed)):
+                if record.seed != seed or not np.array_equal(record.x, x):
                     raise Departure
                 found[row] = record.reading
         return found
 
-    def record(self, first: int, points: Floats, reading: Reading) -> None:
+    def record(self, first: int, points: Floats, reading: Reading, seed: int | None) -> None:
         assert self._stream
         self._stream.seek(0, os.SEEK_END)
         for index, (x, values) in enumerate(zip(points, reading.values, strict=True), first):
             widths = None if np.isnan(values[0]) else reading.widths
             line = {"index": index, "x": x, "values": None if widths is None else values, "widths": widths}
             extras = {key: value for key, value in (("leg", self._leg), ("error", reading.error)) if value}
-            self._stream.write(to_json(line | extras).encode())
+            self._stream.write(to_json(line | extras | ({} if seed is None else {"seed": seed})).encode())
         self._stream.flush()
-        os.fsync(self._stream.fileno())
-
-    def prepay(self, index: int, record: Record) -> None:
-        """Record an evaluation that the run is about to ask for."""
-        self._records[index] = record
-        self.record(index, record.x[None, :], record.reading)
+        if (now := time.monotonic()) - self._asked > _COSTLY or now - self._synced > _UNSYNCED:
+            os.fsync(self._stream.fileno())
+            self._synced = now
 
     def begin_leg(self) -> None:
-        """Set the last leg aside. A file of version 1, which has no legs, becomes one of this version."""
+        """Set the last leg aside. A file of version 1, which has no legs, becomes one of version 2."""
         assert self._stream
-        self.earlier |= {record.x.tobytes(): record for record in self._records.values()}
+        self.earlier |= {key_of(record.x, record.seed): record for record in self._records.values()}
         self._leg, self._records = self._leg + 1, {}
         self._stream.seek(0)
         if found := re.search(rb'"version":\s*(1)\b', self._stream.readline()):
             self._stream.seek(found.start(1))
-            self._stream.write(str(VERSION).encode())
+            self._stream.write(b"2")
+            self._stream.flush()
 
-    def refusal(self, reason: str) -> InputError:
-        return InputError(
-            f"the checkpoint {self.path} is from a different problem: {reason}; name another file"
-        )
+    def refusal(self, reason: str) -> Refusal:
+        return Refusal(f"the checkpoint {self.path} is from a different problem: {reason}; name another file")
 
     def _read(self) -> None:
         """Read all whole lines. A last line cut short by a kill is dropped."""
@@ -138,6 +163,8 @@ class Checkpoint:
         except ValueError:
             self._header = None
         check_format(self.path, self._header, FORMAT, VERSION)
+        if not isinstance((self._header or {}).get("problem"), dict):
+            raise InputError(f"{self.path}, line 1 is damaged: it describes no problem")
         legs: dict[int, dict[int, Record]] = defaultdict(dict)
         for number, line in enumerate(lines, 2):
             try:
@@ -145,14 +172,18 @@ class Checkpoint:
                 widths = None if entry["widths"] is None else tuple(entry["widths"])
                 values = np.array([entry["values"] or [np.nan]], dtype=float)
                 reading = Reading(values, widths, entry.get("error", ""))
-                legs[entry.get("leg", 0)][entry["index"]] = Record(np.array(entry["x"], dtype=float), reading)
+                legs[entry.get("leg", 0)][entry["index"]] = Record(
+                    np.array(entry["x"], dtype=float), reading, entry.get("seed")
+                )
             except (ValueError, KeyError, TypeError):
                 raise InputError(
                     f"{self.path}, line {number} is damaged; delete that line to resume"
                 ) from None
         self._leg = max(legs, default=0)
         self._records = legs.pop(self._leg, {})
-        self.earlier = {record.x.tobytes(): record for leg in legs.values() for record in leg.values()}
+        self.earlier = {
+            key_of(record.x, record.seed): record for leg in legs.values() for record in leg.values()
+        }
 
 
 def _agree(stored: Any, given: Any) -> bool:

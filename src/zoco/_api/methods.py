@@ -7,7 +7,9 @@ from typing import Any
 from zoco._core import checks as check
 from zoco._core.checks import InputError
 from zoco._core.estimator import TwoPoint
+from zoco._core.precision import estimator_of
 from zoco._core.protocol import Solver
+from zoco.solvers.adam import Adam
 from zoco.solvers.alm import ALM
 from zoco.solvers.auto import Auto
 from zoco.solvers.conex import ConEx
@@ -22,6 +24,7 @@ METHODS: dict[str, Any] = {
     "zo-alm": ALM,
     "zo-ialm": IALM,
     "dszog": DSZOG,
+    "zo-adam": Adam,
 }
 
 _SHARED = check.field_names(TwoPoint)
@@ -55,6 +58,17 @@ def build(method: str | Solver, options: Mapping[str, Any] | None) -> Solver:
             stacklevel=4,
         )
     if "estimator" in check.field_names(METHODS[name]):
-        options["estimator"] = TwoPoint(**{key: options.pop(key) for key in _SHARED if key in options})
+        options["estimator"] = estimator_of({key: options.pop(key) for key in _SHARED if key in options})
     solver = METHODS[name](**options)
     return solver.fixed() if isinstance(solver, AdaptiveSPLM) and not solver.adapts else solver
+
+
+def require_support(solver: Solver, *, stochastic: bool, discrete_or_kept: bool) -> None:
+    if stochastic and getattr(solver, "exact_values_only", False):
+        raise InputError(
+            "stochastic=True needs method='zo-splm'. For 'auto', leave it out and let the "
+            "functions draw their "
+            "own samples, which it treats as noise"
+        )
+    if discrete_or_kept and not isinstance(solver, Auto):
+        raise InputError("integrality and keep_feasible need method='auto'; the others probe all around x")

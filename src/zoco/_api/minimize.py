@@ -12,14 +12,12 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from zoco._api import loop
 from zoco._api.blackbox import BlackBox, as_constraints
-from zoco._api.checkpoint import Checkpoint
-from zoco._api.frame import Frame
+from zoco._api.checkpoint import Checkpoint, Refusal
+from zoco._api.loop import Loop
 from zoco._api.oracle import Oracle
 from zoco._api.result import Result
-from zoco._api.session import Session
-from zoco._api.signature import signature
+from zoco._api.session import Session, Settings
 from zoco._core import checks as check
 from zoco._core.checks import InputError
 from zoco._core.protocol import Iterate, Solver
@@ -48,21 +46,25 @@ def minimize(
     callback: Callable[[Result], object] | None = None,
     progress: bool = False,
     integrality: Any = None,
+    stochastic: bool = False,
+    workers: int | None = None,
+    max_time: float | None = None,
+    verify_checkpoint: bool = True,
 ) -> Result:
     """Minimise `fun` subject to constraints and bounds, from function values alone.
 
     Args:
         fun: Returns f(x), or the tuple (f, h) or (f, h, eq) when one simulation gives the constraints
-            h <= 0 and eq = 0 too. NaN, infinity, or a masked or complex value marks a failed point, but
-            an h of minus infinity is satisfied.
+            h <= 0 and eq = 0 too. NaN, infinity, a masked or complex value or, after the first
+            evaluation, None marks a failed point, but an h of minus infinity is satisfied.
         x0: The start. It need not meet the constraints.
         constraints: A function h with h(x) <= 0 feasible; SciPy's `NonlinearConstraint`,
             `LinearConstraint` or dict (whose "ineq" means >= 0); or a list of these. No point
             is evaluated outside a `LinearConstraint` with `keep_feasible`.
         bounds: A (lower, upper) pair for each variable, or SciPy's `Bounds`. Methods other than "auto"
             also take `zoco.Ball`, `zoco.Simplex` or a function that projects on a convex set.
-        method: "auto", which needs no tuning, "zo-splm", "zo-conex", "zo-alm", "zo-ialm", "dszog", or a
-            solver object.
+        method: "auto", which needs no tuning, "zo-splm", "zo-conex", "zo-alm", "zo-ialm", "dszog",
+            "zo-adam", or a solver object.
         options: The method's settings, such as c, alpha, beta, p, B, k and r for "zo-splm", which sets those
             left out.
         max_evals: A hard cap on the points evaluated; 500 (n + 1) by default.
@@ -84,6 +86,13 @@ def minimize(
         progress: Whether to show a progress bar.
         integrality: True for each variable that takes whole values only, as in SciPy's
             `differential_evolution`.
+        stochastic: Whether `fun` and plain constraint functions take a keyword `seed`, an integer that
+            chooses their sample. All points of one estimate share it. The answer is the averaged iterate.
+        workers: How many points can be evaluated at once. "auto" then proposes that many useful ones, and
+            takes fewer rounds but more evaluations. Pass an `executor` to evaluate them.
+        max_time: Seconds after which the run ends, once its current batch is done.
+        verify_checkpoint: Whether a resumed run spends one evaluation, outside `nfev`, on checking that the
+            functions still give the recorded values.
 
     Returns:
         A `zoco.Result`, also after Ctrl-C.
@@ -94,28 +103,29 @@ def minimize(
     catch = catch if isinstance(catch, tuple) else (catch,)
     args = args if isinstance(args, tuple) else (args,)
     _check_kinds(fun, callback, executor, catch)
-    log = None if checkpoint is None else Checkpoint(Path(checkpoint))
-    if log and seed is None:
-        seed = secrets.randbits(63) if log.seed is None else log.seed
     blackbox = BlackBox(
         fun, as_constraints(constraints, check.vector("x0", x0).size, args), args, vectorized, catch
     )
-    frame = Frame(x0, bounds, integrality, blackbox.constraints)
-    session = Session(frame, method, options, max_evals, seed, tol, ctol, noise)
+    if stochastic:
+        blackbox.require_seeds()
 
     with contextlib.ExitStack() as stack:
+        log = None if checkpoint is None else stack.enter_context(Checkpoint(Path(checkpoint)))
+        if log and seed is None:
+            seed = secrets.randbits(63) if log.seed is None else log.seed
+        settings = Settings(method, options, max_evals, seed, tol, ctol, noise, stochastic, workers, max_time)
+        session = Session(x0, bounds, integrality, blackbox.constraints, settings)
         bar = (
             stack.enter_context(tqdm(total=session.driver.terms.max_evals, unit="eval")) if progress else None
         )
         session.on_iterate = lambda iterate: _report(session, iterate, callback, bar)
         oracle = Oracle(blackbox, executor, log, (lambda _: None) if bar is None else bar.update)
-        suspect = False
         if log:
-            stack.callback(log.close)
-            problem = _describe(session, blackbox) | {"seed": seed, "noise": noise}
-            suspect = log.open(problem, signature(fun, args, *(c.function for c in blackbox.constraints)))
+            log.open(_describe(session, blackbox) | {"seed": seed, "noise": noise})
         try:
-            loop.run(session, oracle, log, suspect=suspect)
+            Loop(session, oracle, log, unverified=verify_checkpoint).run()
+        except Refusal:
+            raise
         except KeyboardInterrupt:
             session.abort(Status.INTERRUPTED, *oracle.take())
         except InputError as error:
@@ -167,7 +177,8 @@ def _describe(session: Session, blackbox: BlackBox) -> dict[str, Any]:
         "options": dataclasses.asdict(solver) if dataclasses.is_dataclass(solver) else None,
         "ctol": terms.ctol,
         "tol": terms.tol,
-    }
+        "stochastic": terms.stochastic,
+    } | ({"list of variables": names} if (names := getattr(blackbox.fun, "_variable_names", None)) else {})
 
 
 def _projections(domain: Domain, n: int) -> list[float]:

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from zoco._api.blackbox import BlackBox, Linear, as_constraints
-from zoco._api.frame import Frame
 from zoco._api.result import Result
-from zoco._api.session import Session
+from zoco._api.session import Session, Settings
 from zoco._core import checks as check
 from zoco._core.arrays import Floats
 from zoco._core.checks import InputError
@@ -41,19 +40,27 @@ class Optimizer:
         noise: Any = None,
         integrality: Any = None,
         constraints: Any = None,
+        stochastic: bool = False,
+        workers: int | None = None,
+        max_time: float | None = None,
     ) -> None:
         self._known = BlackBox(
             sum, as_constraints(constraints, check.vector("x0", x0).size, ()), (), True, ()
         )
         if not all(isinstance(each.function, Linear) for each in self._known.constraints):
             raise InputError("constraints takes LinearConstraint only; give the values of others to tell()")
-        frame = Frame(x0, bounds, integrality, self._known.constraints)
-        self._session = Session(frame, method, options, max_evals, seed, tol, ctol, noise)
+        settings = Settings(method, options, max_evals, seed, tol, ctol, noise, stochastic, workers, max_time)
+        self._session = Session(x0, bounds, integrality, self._known.constraints, settings)
         self._widths: list[int] | None = None
 
     @property
     def done(self) -> bool:
         return self._session.driver.end is not None
+
+    @property
+    def seed(self) -> int | None:
+        """With `stochastic=True`, the seed of the sample on which to evaluate all points of `ask`."""
+        return self._session.seed
 
     def ask(self) -> Floats:
         """Return the (k, n) points to evaluate, the same ones until `tell`. They can run in parallel."""
@@ -64,10 +71,13 @@ class Optimizer:
     def tell(self, f: Any, h: Any = None, eq: Any = None) -> None:
         """Give k values of f, and (k, m) values of the constraints h <= 0 and eq = 0. NaN marks a failure."""
         k = len(points := self.ask())
-        parts = [_columns(name, part, k) for name, part in (("f", f), ("h", h), ("eq", eq))]
+        first = not self._session.driver.evals
+        parts = [_columns(name, part, k, first=first) for name, part in (("f", f), ("h", h), ("eq", eq))]
         widths = [part.shape[1] for part in parts]
         if widths[0] != 1:
             raise InputError(f"f must have one value for each of the {k} points, not shape {np.shape(f)}")
+        if self._widths and np.isnan(parts[0]).all():  # Failed points may come with any constraints, or none.
+            parts, widths = [np.full((k, width), np.nan) for width in self._widths], self._widths
         if self._widths not in (None, widths):
             raise InputError(f"f, h and eq had {self._widths} columns before, and have {widths} now")
         parts += [each.function(points) for each in self._known.constraints]
@@ -84,8 +94,11 @@ class Optimizer:
         return self._session.result()
 
 
-def _columns(name: str, values: Any, k: int) -> Floats:
-    array = np.zeros((k, 0)) if values is None else np.atleast_1d(check.measured(name, values))
+def _columns(name: str, values: Any, k: int, *, first: bool) -> Floats:
+    if isinstance(values, list | tuple) and not first:
+        shape = next((np.shape(row) for row in values if row is not None), ())
+        values = [np.full(shape, np.nan) if row is None else row for row in values]
+    array = np.zeros((k, 0)) if values is None else np.atleast_1d(check.measured(name, values, first=first))
     if array.ndim > 2 or len(array) != k:
         raise InputError(f"{name} must have a row for each of the {k} points, not shape {array.shape}")
     return array if array.ndim == 2 else array[:, None]

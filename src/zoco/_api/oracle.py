@@ -2,7 +2,8 @@
 
 import contextlib
 from collections.abc import Callable, Generator
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import BrokenExecutor, Executor, as_completed
+from pickle import PicklingError
 
 import numpy as np
 
@@ -11,6 +12,12 @@ from zoco._api.checkpoint import Checkpoint, Record
 from zoco._core.arrays import Floats
 from zoco._core.checks import InputError
 from zoco._core.limits import SLACK
+
+_FATAL = (BrokenExecutor, InputError, PicklingError, AttributeError, TypeError)
+"""An executor raises these when no point can be evaluated.
+
+Its other errors, such as a timeout, are one point's.
+"""
 
 
 class Oracle:
@@ -28,15 +35,17 @@ class Oracle:
         self.widths: tuple[int, ...] | None = None
         self.last_error = ""
         self._points: Floats = np.zeros((0, 0))
-        self._first = 0
+        self._first, self._fresh = 0, True
+        self._seed: int | None = None
         self._readings: dict[int, Reading] = {}
 
-    def evaluate(self, points: Floats, first: int) -> Floats:
+    def evaluate(self, points: Floats, first: int, seed: int | None) -> Floats:
         """Return a row for each point. `first` is the number of evaluations before this batch."""
         self._points, self._first, self._readings = points, first, {}
+        self._seed = seed
         missing = np.arange(len(points))
         if self._checkpoint:
-            for row, reading in self._checkpoint.recall(first, points).items():
+            for row, reading in self._checkpoint.recall(first, points, seed).items():
                 self._keep(row, reading, paid=False)
             missing = np.setdiff1d(missing, list(self._readings))
         together = self.blackbox.vectorized and not self._executor and len(missing) == len(points)
@@ -67,13 +76,11 @@ class Oracle:
         return (self._points, values) if known.all() else (self._points[known], values[known])
 
     def _keep(self, row: int, reading: Reading, *, paid: bool) -> None:
-        if (
-            reading.widths not in (None, self.widths or reading.widths)
-            and (abs(reading.values) == SLACK).any()
+        self._fresh = False
+        if reading.widths not in (None, self.widths or reading.widths) and (
+            reading.blank or (abs(reading.values) == SLACK).any()
         ):
-            reading = Reading(
-                np.full((len(reading.values), 1), np.nan), None
-            )  # One infinity for a whole vector.
+            reading = Reading(np.full((len(reading.values), 1), np.nan), None)  # One such value for a vector.
         if reading.widths not in (None, self.widths or reading.widths):
             raise InputError(
                 f"the constraints returned {sum(self.widths or ())} values before, and "
@@ -82,24 +89,37 @@ class Oracle:
         self.widths, self.last_error = self.widths or reading.widths, reading.error or self.last_error
         self._readings[row] = reading
         if paid and self._checkpoint:
-            self._checkpoint.record(self._first + row, self._points[row : row + len(reading.values)], reading)
+            self._checkpoint.record(
+                self._first + row, self._points[row : row + len(reading.values)], reading, self._seed
+            )
         self._on_points(len(reading.values))
 
     def _arrivals(self, rows: list[int], size: int) -> Generator[tuple[int, Reading], None, None]:
         """Yield readings as they finish. After an exception, what is already running is waited for."""
         if self._executor is None:
             for row in rows:
-                yield row, self.blackbox(self._points[row : row + size])
+                yield row, self.blackbox(self._points[row : row + size], self._seed, self._fresh)
             return
         futures, error = {}, None
         try:
             for row in rows:
-                futures[self._executor.submit(self.blackbox, self._points[row : row + size])] = row
+                futures[
+                    self._executor.submit(
+                        self.blackbox, self._points[row : row + size], self._seed, self._fresh
+                    )
+                ] = row
             for future in as_completed(futures):
                 if future.cancelled() and error:
                     continue
                 if future.exception() is None:
                     yield futures[future], future.result()
+                elif isinstance(lost := future.exception(), self.blackbox.catch) and not isinstance(
+                    lost, _FATAL
+                ):
+                    yield (
+                        futures[future],
+                        Reading(np.full((size, 1), np.nan), None, f"{type(lost).__name__}: {lost}"),
+                    )
                 elif error is None:
                     error = future.exception()
                     for other in futures:
@@ -107,5 +127,13 @@ class Oracle:
         finally:
             for future in futures:
                 future.cancel()
+        if isinstance(error, BrokenExecutor):
+            error.add_note(
+                "zoco: a worker process died, and its pool takes no more work. Repeat the call with a "
+                "new executor "
+                "and the same checkpoint, or start from this exception's zoco_result.x. The manual "
+                "shows an executor "
+                "that survives a lost worker, whose points catch= then marks as failed"
+            )
         if error:
             raise error

@@ -4,7 +4,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from scipy.optimize import NonlinearConstraint, OptimizeWarning
@@ -14,7 +14,7 @@ from zoco._api.minimize import minimize
 from zoco._api.result import Result
 from zoco._core import checks as check
 from zoco._core.arrays import Floats
-from zoco._core.status import Status, Stop
+from zoco._core.status import MESSAGES, Status, Stop
 
 _RENAMED = {
     **dict.fromkeys(["maxfev", "maxfun"], "max_evals"),
@@ -52,10 +52,14 @@ def scipy_method(
         {name: value for name, value in options.items() if value is not None or name == "seed"}
     )
     keywords["constraints"] = _relaxed(keywords.get("constraints"))
-    watch = _Watch(callback, math.inf if maxiter is None else maxiter, f_target)
+    watch = _Watch(callback, math.inf if maxiter is None else maxiter, f_target, [] if return_all else None)
+    if watch.maxiter <= 0:  # The start is evaluated, and no step is taken.
+        keywords["max_evals"] = 1
     watched = callback is not None or maxiter is not None or f_target is not None or return_all
     result = minimize(fun, x0, args=args, callback=watch if watched else None, **keywords)
-    if return_all:
+    if watch.maxiter <= 0 and result.status is Status.MAX_EVALS:
+        result.update(status=Status.MAX_ITERATIONS, message=MESSAGES[Status.MAX_ITERATIONS])
+    if watch.points is not None:
         result.allvecs = [check.vector("x0", x0), *watch.points]
     return result
 
@@ -69,6 +73,8 @@ def _keywords(options: dict[str, Any]) -> dict[str, Any]:
     if tolerances:
         options["tol"] = max(min(tolerances), _TIGHTEST)
     keywords = {_RENAMED.get(name, name): value for name, value in options.items()}
+    if not isinstance(keywords.get("workers", 1), int) or keywords.get("workers", 1) < 1:
+        keywords["workers, as a map or -1"] = keywords.pop("workers")
     if keywords.get("max_evals") == math.inf:
         del keywords["max_evals"]
     own, settings = (
@@ -100,10 +106,11 @@ class _Watch:
     function: Callable[..., Any] | None
     maxiter: float
     target: float | None
-    points: list[Floats] = field(default_factory=list)
+    points: list[Floats] | None
 
     def __call__(self, result: Result) -> bool:
-        self.points.append(result.x)
+        if self.points is not None:
+            self.points.append(result.x)
         if self.function and self._call(self.function, result):
             return True
         if (

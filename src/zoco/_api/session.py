@@ -1,13 +1,16 @@
 """A run in the user's terms: checked arguments, a history and a `Result`."""
 
+import math
+import time
 from array import array
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from zoco._api import methods
+from zoco._api.blackbox import Constraint
 from zoco._api.frame import Frame
 from zoco._api.result import Result
 from zoco._core import checks as check
@@ -19,36 +22,52 @@ from zoco._core.protocol import Iterate, Solver
 from zoco._core.sentinels import sentinels
 from zoco._core.sets import Box
 from zoco._core.status import MESSAGES, Status, Stop
-from zoco.solvers.auto import Auto
 
 EVALS_PER_VARIABLE = 500
 
 
+@dataclass(frozen=True)
+class Settings:
+    """The arguments that `minimize` and `Optimizer` share, beside the problem."""
+
+    method: str | Solver
+    options: Mapping[str, Any] | None
+    max_evals: int | None
+    seed: int | None
+    tol: float | None
+    ctol: float | None
+    noise: Any
+    stochastic: bool
+    workers: int | None
+    max_time: float | None
+
+
 class Session:
-    """The `frame` must have learned the constraints before the first values that are not a failure are
-    told.
-    """
+    """The `frame` must learn the constraints before the first values that are not a failure are told."""
 
     def __init__(
-        self,
-        frame: Frame,
-        method: str | Solver,
-        options: Mapping[str, Any] | None,
-        max_evals: int | None,
-        seed: int | None,
-        tol: float | None,
-        ctol: float | None,
-        noise: Any,
+        self, x0: Any, bounds: Any, integrality: Any, constraints: Sequence[Constraint], settings: Settings
     ) -> None:
-        self.frame, self.solver = frame, methods.build(method, options)
+        max_evals, seed, tol, ctol, noise = (
+            settings.max_evals,
+            settings.seed,
+            settings.tol,
+            settings.ctol,
+            settings.noise,
+        )
+        self.solver, stochastic = methods.build(settings.method, settings.options), bool(settings.stochastic)
+        kept = any(np.any(each.keep) for each in constraints)
+        methods.require_support(self.solver, stochastic=stochastic, discrete_or_kept=kept)
+        self.frame = frame = Frame(x0, bounds, integrality, constraints)
+        methods.require_support(self.solver, stochastic=stochastic, discrete_or_kept=bool(frame.whole.any()))
         if getattr(self.solver, "box_only", False) and not isinstance(frame.domain, Box):
             raise InputError(
                 "this method takes bounds as a box only; state the set through constraints, or use 'zo-splm'"
             )
-        if (frame.whole.any() or frame.kept) and not isinstance(self.solver, Auto):
-            raise InputError(
-                "integrality and keep_feasible need method='auto'; the others probe all around x"
-            )
+        if settings.max_time is not None:
+            check.number("max_time", settings.max_time, above=0, infinite=True)
+        self._deadline = time.monotonic() + (settings.max_time or math.inf)
+        workers = 1 if settings.workers is None else check.count("workers", settings.workers)
         for name, tolerance in (("tol", tol), ("ctol", ctol)):
             if tolerance is not None:
                 check.number(name, tolerance, least=0)
@@ -60,9 +79,16 @@ class Session:
         self._entropy = np.random.SeedSequence(
             None if seed is None else check.count("seed", seed, least=0)
         ).entropy
-        self.driver = self._begin(frame.start, Terms(budget, tol, ctol))
+        self.driver = self._begin(
+            frame.start, Terms(budget, tol, ctol, stochastic=stochastic, workers=workers)
+        )
         self.on_iterate: Callable[[Iterate], None] = lambda _: None
         self._history = array("d")  # Flat, since a callback copies it at every iteration.
+
+    @property
+    def seed(self) -> int | None:
+        """Return the seed of the sample on which the points of `ask` are to be evaluated."""
+        return self.driver.samples.seed if self.driver.samples else None
 
     def ask(self) -> Floats:
         """Return the next points, which may be the solver's own buffer."""
@@ -73,10 +99,12 @@ class Session:
         frame, driver = self.frame, self.driver
         if frame.limits is None:
             driver.tell(np.full((len(values), 1), np.nan), np.zeros(0, dtype=bool), counted)
-            return
-        if driver.task is None and self._noise is not None:
-            driver.terms = replace(driver.terms, noise=frame.noise_to_solver(self._noise))
-        driver.tell(frame.to_solver(driver.ask(), values), frame.equality, counted)
+        else:
+            if driver.task is None and self._noise is not None:
+                driver.terms = replace(driver.terms, noise=frame.noise_to_solver(self._noise))
+            driver.tell(frame.to_solver(driver.ask(), values), frame.equality, counted)
+        if not driver.end and time.monotonic() > self._deadline:
+            driver.close(Stop(Status.TIMED_OUT))
 
     def resume(self, points: Floats, values: Floats) -> None:
         """Start afresh from the most promising of some paid evaluations. All count, and any may be the
@@ -90,7 +118,9 @@ class Session:
                 ~np.isnan(values[:, 0]) & ~sentinels(values, None) & frame.variables.domain.contains(reduced)
             )
             if usable.any():
-                start = points[usable][most_promising(values[usable], frame.equality)]
+                # The values of different samples cannot be compared, so there the newest point serves.
+                row = -1 if self.driver.samples else most_promising(values[usable], frame.equality)
+                start = points[usable][row]
         self.driver = self._begin(start, self.driver.terms)
         self.driver.inherit(reduced, values)
         del self._history[:]
@@ -140,16 +170,21 @@ class Session:
                 x=(x := frame.expand(answer.x)),
                 fun=float(answer.values[0]),
                 constr=frame.constraints(x, answer.values),
-                maxcv=self._violation(answer),
+                maxcv=max(self._violation(answer), frame.kept.violation(x) if frame.kept else 0.0),
                 ctol=frame.spread(task.best.tolerance),
                 multipliers=frame.multipliers(answer.multipliers),
                 last_x=frame.expand(driver.iterate.x),
             )
             if task.noise is not None:
                 result.noise = np.append(task.noise[0], frame.spread(task.noise[1:]))
-            if status is Status.MAX_EVALS and not task.best.trusted:
+            spent = status in (Status.MAX_EVALS, Status.TIMED_OUT)
+            if task.samples:
+                result.message += (
+                    " x is the averaged iterate, and fun, constr and maxcv are estimates from samples."
+                )
+            elif spent and not task.best.trusted:
                 result.message += " The values are noisy, so x is an estimate that more evaluations improve."
-            elif status is Status.MAX_EVALS and not task.best.feasible(answer.values):
+            elif spent and not task.best.feasible(answer.values):
                 result.message += " No feasible point was found."
             if task.idle is not None and task.idle.any():
                 idle = frame.variables.select(np.arange(x.size, dtype=float))[task.idle].astype(int)

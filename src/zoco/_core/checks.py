@@ -58,8 +58,11 @@ def floats(name: str, value: Any) -> Floats:
     raise InputError(f"{name} must hold real numbers, not {' '.join(repr(value).split())[:60]}")
 
 
-def measured(name: str, value: Any) -> Floats:
-    """Return what a function gave as float64, with NaN for an entry that is masked or not real."""
+def measured(name: str, value: Any, *, first: bool = False) -> Floats:
+    """Return what a function gave as float64, with NaN for an entry that is masked or not real.
+
+    None is NaN too, but in the `first` evaluation, where a missing `return` is the likelier cause.
+    """
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value.copy()
     if isinstance(value, list | tuple) and any(np.ma.isMaskedArray(item) for item in value):
@@ -69,6 +72,10 @@ def measured(name: str, value: Any) -> Floats:
     with contextlib.suppress(TypeError, ValueError):  # `floats` names the cause.
         if (array := np.asarray(value)).dtype.kind == "c":
             value = np.where(array.imag == 0, array.real, np.nan)
+        elif array.dtype.kind == "O" and not first:
+            value = np.array([np.nan if item is None else item for item in array.ravel()]).reshape(
+                array.shape
+            )
     return floats(name, value)
 
 

@@ -34,6 +34,7 @@ class Terms:
     keep_best: bool = True
     time_limit: float | None = None
     stochastic: bool = False
+    workers: int = 1
 
 
 class Driver:
@@ -115,7 +116,7 @@ class Driver:
         """End the run. A claim of convergence must hold for the point that is returned."""
         self._steps.close()
         if (
-            stop.status in (Status.MAX_EVALS, Status.MAX_ITERATIONS)
+            stop.status in (Status.MAX_EVALS, Status.MAX_ITERATIONS, Status.TIMED_OUT)
             and self.iterate
             and self.iterate.converged
             and self._best_is_converged()
@@ -123,6 +124,10 @@ class Driver:
             stop = Stop(Status.CONVERGED, "The budget ended the search for a better local minimum.")
         elif stop.status is Status.MAX_EVALS and self.iterate and self._settling.ran_off(self.iterate):
             stop = Stop(Status.DIVERGED, "The last iterate is far worse than the start.")
+        elif stop.status is Status.CONVERGED and self.samples:
+            stop = Stop(
+                Status.STALLED, "The method stopped, but samples cannot show convergence.", alone=True
+            )
         elif stop.status is Status.CONVERGED and not self._best_is_converged():
             stop = Stop(Status.STALLED, "The best point seen is not the one where the method settled.")
         elif stop.status is Status.INFEASIBLE and self.task and self.task.best.feasible(self.answer().values):
@@ -207,6 +212,7 @@ class Driver:
             origin=self._inherited[0][0] if self._inherited else None,
             noise_stated=noise is not None,
             samples=self.samples,
+            workers=terms.workers,
         )
         self._settling = Settling(self.task)
         yield Iterate(x0, values, namespace(values).zeros_like(values[1:]))

@@ -15,9 +15,19 @@ Proximal: TypeAlias = tuple[float, Array]
 
 LAWS = ("sphere", "gaussian")
 """The laws of directions that the paper allows."""
+HELD_ENTRIES = 2**21
+"""The most entries of directions that are held at once, unless one direction has more."""
+
 _BLOCK_ENTRIES = 50_000  # Blocks of this size stay in the processor's cache.
 _BLOCK_ROWS = 250  # With fewer rows, a product with a large matrix is bound by memory.
 _DEVICE_ENTRIES = 2**24  # An accelerator wants few, large calls.
+
+
+def block_rows(k: int, x: Array, values: Array) -> int:
+    """Return how many of k directions to draw and evaluate at once."""
+    on_host, n = str(x.device) == "cpu", x.shape[0]
+    rows = max(_BLOCK_ROWS, (_BLOCK_ENTRIES if on_host else _DEVICE_ENTRIES) // max(n, values.shape[0]))
+    return min(k, rows, max(1, (HELD_ENTRIES if on_host else _DEVICE_ENTRIES) // n))
 
 
 class Estimator(Protocol):
@@ -67,8 +77,7 @@ class TwoPoint:
         xp, n = namespace(x), x.shape[0]
         if task.samples and task.samples.stale:
             values = (yield x[None, :])[0]
-        entries = _BLOCK_ENTRIES if str(x.device) == "cpu" else _DEVICE_ENTRIES
-        rows = min(self.k, max(_BLOCK_ROWS, entries // max(n, values.shape[0])))
+        rows = block_rows(self.k, x, values)
         offsets, points = xp.empty((2, rows, n), dtype=x.dtype, device=x.device)
         base, total, used = merit(values[None, :]), 0.0, self.k
         for first in range(0, self.k, rows):

@@ -6,6 +6,8 @@ import functools
 import json
 import math
 import os
+import re
+import unicodedata
 import uuid
 from pathlib import Path
 from typing import Any
@@ -27,6 +29,17 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
         raise InputError(f"{path}, line {line}: this is not UTF-8 text; save the file as UTF-8") from None
+
+
+def odd_space(text: str) -> str:
+    """Return a note on the first space that YAML takes for a letter, to follow an error, or nothing."""
+    if not (found := re.search(r"[^\S \t\r\n]|\u200b", text)):
+        return ""
+    line, name = (
+        text.count("\n", 0, found.start()) + 1,
+        unicodedata.name(found[0], "control character").lower(),
+    )
+    return f" (line {line} has a {name}; type a plain space)"
 
 
 def write_atomically(path: Path, data: bytes | str) -> None:

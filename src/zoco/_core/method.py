@@ -16,8 +16,9 @@ import numpy as np
 from zoco._core.arrays import Array, largest, namespace
 from zoco._core.averaging import Average
 from zoco._core.descent import descend, require_inequalities
-from zoco._core.estimator import Estimator, Proximal, TwoPoint
+from zoco._core.estimator import Proximal, TwoPoint
 from zoco._core.merits import Merit
+from zoco._core.precision import Precision
 from zoco._core.protocol import Asks, Iterate, Steps, Task
 from zoco._core.status import Status, Stop
 
@@ -96,26 +97,34 @@ class Method(ABC):
     def steps(self, task: Task) -> Steps:
         estimator = getattr(self, "estimator", None) or TwoPoint(r=getattr(self, "r", TwoPoint.r))
         require_inequalities(task, estimator.r)
-        s, oracle = State(task.x0, task.values), _OneRun(task, estimator)
+        s, oracle = State(task.x0, task.values), _OneRun(task, precision := Precision(task, estimator))
         self.init(s)
         average = Average(task)
         while True:
             found = yield from self.advance(s, oracle)
             if math.isnan(found.values[0]):
                 raise Stop(Status.EVALUATIONS_FAILED)
+            found = Iterate(found.x, found.values, found.multipliers, _number(found.stationarity))
+            stationarity = yield from precision.stationarity(found, getattr(self, "c", 1.0))
             if task.samples:
-                found = yield from average.add(found.x, found.multipliers)
-            yield Iterate(found.x, found.values, found.multipliers, _number(found.stationarity))
+                yield (yield from average.add(found.x, found.multipliers))
+            else:
+                yield Iterate(found.x, found.values, found.multipliers, stationarity)
 
 
 class _OneRun:
     """Passes a step's questions on to the driver."""
 
-    def __init__(self, task: Task, estimator: Estimator) -> None:
-        self._task, self._estimator, self.rng = task, estimator, task.rng
+    def __init__(self, task: Task, precision: Precision) -> None:
+        self._task, self._precision, self.rng = task, precision, task.rng
 
     def gradient(self, s: State, merit: Merit, proximal: Proximal | None = None) -> Asks[Array]:
-        return self._estimator.gradient(self._task, s.x, s.values, merit, proximal)
+        def watched(values: Array) -> Array:
+            if values.shape[0] > 1:
+                self._precision.note(values)
+            return merit(values)
+
+        return self._precision.estimator.gradient(self._task, s.x, s.values, watched, proximal)
 
     def jacobian(self, s: State) -> Asks[Jacobian]:
         return Jacobian.of((yield from self.gradient(s, lambda values: values)).T)
@@ -123,7 +132,7 @@ class _OneRun:
     def descend(self, s: State, direction: Array, c: Array) -> Asks[Array]:
         if not isinstance(c, float | int) and math.prod(c.shape) > 1:  # A step for each variable.
             direction, c = direction * (c / largest(c)), largest(c)
-        step = descend(self._task, s.x, s.values, direction, _number(c), self._estimator.r)
+        step = descend(self._task, s.x, s.values, direction, _number(c), self._precision.estimator.r)
         s.x, s.values, stationarity = yield from step
         return stationarity
 

@@ -6,6 +6,7 @@ import numpy as np
 from zoco._core.arrays import EPS, Floats, Mask
 from zoco._core.sets import Box
 
+_DENSE = 300  # With more variables, no n x n matrix is formed.
 _MARGINS = 16 * EPS * 10.0 ** np.arange(8)  # Tried in turn, as shares of a row's terms.
 
 
@@ -45,10 +46,36 @@ class Polytope(Box):
         bottom = np.append((self.lower - x) / self._scale, np.full(lack.size, -np.inf))
         size = max(-top.min(), bottom.max(), 1e-300)  # The solver's tolerance is absolute.
         top, bottom = (np.clip(side / size, -1e20, 1e20) for side in (top, bottom))
-        d, _, flag, _ = daqp.solve(
-            np.eye(x.size), np.zeros(x.size), rows / norms[:, None], top, bottom, primal_tol=1e-14
-        )
-        return super().project(x + size * self._scale * d) if flag == 1 else None
+        d = _shortest(rows / norms[:, None], top, bottom)
+        return None if d is None else super().project(x + size * self._scale * d)
 
     def _terms(self, x: Floats) -> Floats:
         return np.abs(x) @ np.abs(self.rows.T) + np.abs(self.limit)
+
+
+def _shortest(rows: Floats, top: Floats, bottom: Floats) -> Floats | None:
+    """Return the shortest d within the first n limits for which rows @ d is below the others."""
+    n = rows.shape[1]
+    if n <= _DENSE:
+        d, _, flag, _ = daqp.solve(np.eye(n), np.zeros(n), rows, top, bottom, primal_tol=1e-14)
+        return d if flag == 1 else None
+    import piqp
+    from scipy import sparse
+
+    solver = piqp.SparseSolver()
+    solver.settings.eps_abs = solver.settings.eps_rel = 1e-12
+    upper, lower = (np.where(np.abs(side) < 1e12, side, np.copysign(np.inf, side)) for side in (top, bottom))
+    solver.setup(
+        P=sparse.identity(n, format="csc"),
+        c=np.zeros(n),
+        G=sparse.csc_matrix(rows),
+        h_l=lower[n:],
+        h_u=upper[n:],
+        x_l=lower[:n],
+        x_u=upper[:n],
+    )
+    return (
+        np.asarray(solver.result.x)
+        if solver.solve() in (piqp.PIQP_SOLVED, piqp.PIQP_MAX_ITER_REACHED)
+        else None
+    )

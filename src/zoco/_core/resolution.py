@@ -33,6 +33,11 @@ class Resolution(NamedTuple):
         """Return the largest level, as a share of its function's size or change."""
         return float(np.max(self.level / np.maximum(np.maximum(self.size, self.change), 1e-300)))
 
+    def radius(self, length: float) -> float:
+        """Return a radius whose differences keep half of the digits, for lengths of this norm."""
+        changing = self.change > 0
+        return length * float(np.sqrt(np.max(self.level[changing] / self.change[changing], initial=0.0)))
+
     @property
     def coarse(self) -> bool:
         return self.relative > _COARSE

@@ -169,4 +169,6 @@ def _as_box(bounds: Any) -> Box:
             "bounds must be a (lower, upper) pair for each variable, scipy.optimize.Bounds, zoco.Ball, "
             "zoco.Simplex or a projection function"
         ) from None
+    if not pairs:
+        return Box(-np.inf, np.inf)
     return Box([low for low, _ in pairs], [high for _, high in pairs])

@@ -10,7 +10,7 @@ from zoco._core.protocol import Iterate, Task
 from zoco._core.status import Status, Stop
 
 DEFAULT_TOL = 1e-4
-_PATIENCE = 25  # One sampled gradient can be small by luck.
+PATIENCE = 25  # One sampled gradient can be small by luck.
 
 
 class Settling:
@@ -42,16 +42,16 @@ class Settling:
             return
         self._first = self._first or iterate
         self._streak += 1
-        if self._streak < _PATIENCE:
+        if self._streak < PATIENCE:
             return
         y, h = iterate.multipliers, iterate.values[1:]
         if self._task.best.feasible(iterate.values):
             if largest(y * h) <= self._tol:
                 raise Stop(Status.CONVERGED)
-        elif self._streak % _PATIENCE == 0:
+        elif self._streak % PATIENCE == 0:
             first, self._first = self._first, iterate
             at_rest = largest(y - first.multipliers) == 0 and largest(h - first.values[1:]) <= 1e-3 * largest(
                 h
             )
             if at_rest:
-                raise Stop(Status.INFEASIBLE, "The multipliers are at rest; their cap may be too small.")
+                raise Stop(Status.INFEASIBLE, "The multipliers are at rest; their bound B may be too small.")

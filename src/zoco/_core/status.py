@@ -41,7 +41,7 @@ MESSAGES = {
     Status.FLAT: "f was flat around x, and larger steps found nothing better. Check that f uses its "
     "variables, or start where it changes.",
     Status.MAX_ITERATIONS: "The number of iterations reached maxiter. Raise it, or start again from this x.",
-    Status.TIMED_OUT: "The run used up its time limit. Raise the limit, or use another method.",
+    Status.TIMED_OUT: "The run used up its time limit. Raise it, or start again from this x.",
 }
 
 

@@ -14,6 +14,10 @@ ROLE = r"(f|h|eq)(?:_?\d+)?"
 """Names that say what they are."""
 
 _FACTOR = re.compile(r"(\S+) \*")  # MATLAB prints a common factor above a vector.
+_LOGGED = re.compile(
+    r"\b(iter\w*|steps?|elapsed|seconds?|secs?|took|cpu|wall|residuals?|converged|pid|done|finished|\d+:\d\d)\b",
+    re.I,
+)
 _LOG = 3  # This many lines of one width are a log, and no part of an answer of another width.
 
 
@@ -63,6 +67,21 @@ def read(text: str, outputs: list[Output] | None, x: list[float]) -> Answer:
     return _combine(outputs, found)
 
 
+def labelled(text: str, outputs: list[Output] | None, x: list[float]) -> list[float]:
+    """Return the numbers of labelled lines that could be part of an answer that was read from bare ones."""
+    lines = _lines(text)
+    if not (lines and numbers.only(lines[-1])) or (outputs and _by_name(lines, outputs)):
+        return []
+    beside, needed = [], len(outputs) if outputs else 0
+    for line in reversed(lines) if outputs else lines[-2:-1]:
+        if outputs and needed <= 0:
+            break
+        needed -= len(bare := numbers.only(line))
+        if not bare and not _LOGGED.search(line):
+            beside += [value for word in re.split(r"[\s:=]+", line) for value in numbers.only(word)]
+    return [value for value in beside if not any(math.isclose(value, each, rel_tol=1e-6) for each in x)]
+
+
 def _lines(text: str) -> list[str]:
     lines, factor = list[str](), 1.0
     for line in filter(None, map(str.strip, text.splitlines())):
@@ -80,6 +99,8 @@ def _refuse_doubts(lines: list[str], width: int, x: list[float]) -> None:
     """The line before the last may hold numbers only if they are a count, an echo of x or part of a log."""
     if numbers.doubtful_comma(lines[-1]):
         raise Unreadable("numbers with a decimal point; a comma between digits could be a decimal one")
+    if re.fullmatch(rf"{ROLE}\s*[=:]\s*\S.*", "".join(lines[-2:-1])):
+        raise Unreadable("a name on every value or on none, as in 'f = 1.5' and 'h = -2'", misleading=True)
     before = [numbers.only(line) for line in lines[-1 - _LOG : -1]]
     if not before or not before[-1] or before[-1] == x:
         return

@@ -14,7 +14,7 @@ import yaml
 
 from zoco._core import checks as check
 from zoco._core.checks import InputError
-from zoco._core.files import read_text
+from zoco._core.files import odd_space, read_text
 from zoco._programs.answer import ROLE, Output, output_of
 
 MAX_WORKERS = 256
@@ -23,6 +23,7 @@ _NUMERIC = (
     "workers",
     "keep",
     "max_evals",
+    "max_time",
     "seed",
     "tol",
     "ctol",
@@ -74,6 +75,8 @@ class ProblemFile:
     tol: float | None = None
     ctol: float | None = None
     noise: Any = None
+    max_time: float | None = None
+    verify_checkpoint: bool = True
 
 
 class _Loader(yaml.SafeLoader):
@@ -109,6 +112,8 @@ def read(path: Path) -> ProblemFile:
         problem: ProblemFile = check.construct(ProblemFile, _unquoted(content), "key")
         if problem.timeout is not None:
             check.number("timeout", problem.timeout, above=0, infinite=True)
+        if not isinstance(problem.verify_checkpoint, bool):
+            raise InputError(f"verify_checkpoint must be true or false, not {problem.verify_checkpoint!r}")
         for key in ("output", "checkpoint", "answer"):
             if not isinstance(content.get(key), str | None):
                 raise InputError(f"{key} must be a file name, not {content[key]!r}")
@@ -124,23 +129,30 @@ def read(path: Path) -> ProblemFile:
             workers=check.count("workers", problem.workers, most=MAX_WORKERS),
         )
     except (InputError, yaml.YAMLError) as error:
-        raise InputError(f"{path}: {' '.join(str(error).split())}") from None
+        raise InputError(f"{path}: {' '.join(str(error).split())}{odd_space(text)}") from None
 
 
 def _command(given: Any, folder: Path) -> list[str]:
     try:
-        words = shlex.split(given) if isinstance(given, str) else given
+        words = split(given) if isinstance(given, str) else given
     except ValueError as error:
         raise InputError(f"command: {error}") from None
     if not isinstance(words, list) or not words or not all(isinstance(word, str) for word in words):
         raise InputError('command must be a list of words; put quotes around a placeholder, as in "{x}"')
-    program = shutil.which(folder.resolve() / words[0] if os.sep in words[0] else words[0])
+    program = shutil.which(folder.resolve() / words[0] if Path(words[0]).name != words[0] else words[0])
     if program is None:
         raise InputError(
             f"the command {words[0]!r} was not found, or may not be executed; "
             "for one beside this file, write ./NAME"
         )
     return [str(Path(program).absolute()), *words[1:]]
+
+
+def split(command: str, *, windows: bool = os.name == "nt") -> list[str]:
+    """Split at spaces and quotes. On Windows a backslash is part of a path, and escapes nothing."""
+    lexer = shlex.shlex(command, posix=True)
+    lexer.whitespace_split, lexer.commenters, lexer.escape = True, "", "" if windows else lexer.escape
+    return list(lexer)
 
 
 def _variables(given: Any) -> dict[str, Variable]:

@@ -3,9 +3,8 @@
 import contextlib
 import json
 import math
-import os
 import re
-import signal
+import shutil
 import subprocess
 import tempfile
 import threading
@@ -13,7 +12,7 @@ from pathlib import Path
 
 from zoco._core.arrays import Floats
 from zoco._core.checks import InputError
-from zoco._programs import answer
+from zoco._programs import answer, processes
 from zoco._programs.folders import Folders
 from zoco._programs.problem_file import ProblemFile
 
@@ -23,6 +22,10 @@ _SHOWN = 6  # Lines of an output that cannot be read.
 
 class ProgramFailed(Exception):
     """The program crashed, ran out of time or printed no answer."""
+
+
+class Misread(InputError):
+    """The answers so far were probably read wrongly, so none may be reported."""
 
 
 class Program:
@@ -39,15 +42,14 @@ class Program:
             name: (home / source).read_bytes().decode(errors="surrogateescape")
             for source, name in problem.templates.items()
         }
-        # A checkpoint notices an edit by these.
-        self._stamps = (
-            [_stamp(home / word) for word in (*problem.command, *problem.files)],
-            repr(problem.outputs),
-        )
-        self._state = _State(problem, folders, proven)
+        self._problem, self._folders, self._proven = problem, folders, proven
+        self._running, self._closed = set[int](), threading.Event()
+        self._variable_names = list(problem.variables)  # A checkpoint stores these.
+        self._widths: tuple[int, int] | None = None
+        self._labelled: list[float] | None = None
 
     def __call__(self, x: Floats) -> answer.Answer:
-        problem, folders = self._state.problem, self._state.folders
+        problem, folders = self._problem, self._folders
         variables = {
             name: round(value) if variable.integrality else value
             for (name, variable), value in zip(problem.variables.items(), x.tolist(), strict=True)
@@ -58,7 +60,7 @@ class Program:
         try:
             f, h, eq = self._read(self._run_in(folder, variables), x)
         except (ProgramFailed, InputError):
-            if not self._state.closed.is_set():
+            if not self._closed.is_set():
                 folders.failed(folder)
             raise
         if math.isfinite(f) and math.isfinite(
@@ -71,21 +73,20 @@ class Program:
 
     def close(self) -> None:
         """End the programs that still run. They have sessions of their own, so no signal reaches them."""
-        self._state.closed.set()
-        for pid in list(self._state.running):
-            _kill(pid)
+        self._closed.set()
+        processes.end(*self._running.copy())
 
     def _run_in(self, folder: Path, variables: dict[str, float]) -> str:
-        problem = self._state.problem
+        problem = self._problem
         for name, text in self._templates.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(_filled(text, variables).encode(errors="surrogateescape"))
         for name in problem.files:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).symlink_to(self._home / name)
+            _link(folder / name, self._home / name)
         local = {*self._templates, *problem.files, problem.answer}
         command = [
-            str(self._home / w) if w not in local and _stamp(self._home / w) else w for w in self._command
+            str(self._home / w) if w not in local and _is_file(self._home / w) else w for w in self._command
         ]
         printed = self._run(command, variables, folder, log=folder / "zoco.log")
         if problem.answer is None:
@@ -100,7 +101,6 @@ class Program:
         self, words: list[str], variables: dict[str, float], folder: Path, log: Path | None = None
     ) -> str:
         """Use files in place of pipes, which a child left in the background would hold open."""
-        state = self._state
         with (
             tempfile.TemporaryFile() as given,
             tempfile.TemporaryFile() as output,
@@ -112,21 +112,21 @@ class Program:
             with subprocess.Popen(
                 command, cwd=folder, stdin=given, stdout=output, stderr=errors, start_new_session=True
             ) as process:
-                state.running.add(process.pid)
+                self._running.add(process.pid)
                 try:
-                    code = process.wait(0 if state.closed.is_set() else state.problem.timeout)
+                    code = process.wait(0 if self._closed.is_set() else self._problem.timeout)
                 except subprocess.TimeoutExpired:
                     code = None
                 finally:
-                    _kill(process.pid)
-                    state.running.discard(process.pid)
+                    processes.end(process.pid)
+                    self._running.discard(process.pid)
             output.seek(0)
             errors.seek(0)
             printed, complaints = output.read(), errors.read()
         if log:
             log.write_bytes(printed + complaints)
         if code is None:
-            raise ProgramFailed(f"no answer within {state.problem.timeout:g} s")
+            raise ProgramFailed(f"no answer within {self._problem.timeout:g} s")
         if code:
             raise ProgramFailed(
                 f"exit code {code}: {_decoded(complaints).strip().rpartition(chr(10))[2][:200]}"
@@ -135,25 +135,32 @@ class Program:
 
     def _read(self, text: str, x: Floats) -> answer.Answer:
         try:
-            found = answer.read(text, self._state.problem.outputs, x.tolist())
+            found = answer.read(text, self._problem.outputs, x.tolist())
+            if not math.isnan(found[0]):
+                self._compare(found, answer.labelled(text, self._problem.outputs, x.tolist()))
         except answer.Unreadable as error:
             shown = "\n".join(line[:100] for line in text.strip().splitlines()[-_SHOWN:])
             message = f"cannot read the program's answer, which ended with {shown!r}; expected {error}"
-            raise (ProgramFailed if self._state.proven and not error.misleading else InputError)(
-                message
-            ) from None
-        self._state.proven = True
+            raise (ProgramFailed if self._proven and not error.misleading else InputError)(message) from None
+        self._proven = True
         return found
 
+    def _compare(self, found: answer.Answer, labelled: list[float]) -> None:
+        """Require the shape of the first answer.
 
-class _State:
-    """What may change between two runs of one problem. With slots, a checkpoint's digest does not see it."""
-
-    __slots__ = ("closed", "folders", "problem", "proven", "running")
-
-    def __init__(self, problem: ProblemFile, folders: Folders | None, proven: bool) -> None:
-        self.problem, self.folders, self.proven = problem, folders, proven
-        self.running, self.closed = set[int](), threading.Event()
+        A labelled number beside it may be a constant, but no result.
+        """
+        widths = len(found[1]), len(found[2])
+        if self._widths is None and math.isfinite(found[0]):
+            self._widths, self._labelled = widths, labelled
+        if self._widths not in (None, widths):
+            raise answer.Unreadable(f"{1 + sum(self._widths)} numbers, as in its first answer")
+        if labelled and self._labelled and labelled != self._labelled:
+            raise Misread(
+                "cannot read the program's answer: a number with a label changes with x and comes "
+                "before bare "
+                "ones; label all and name them in 'outputs', or write 'outputs: [f]' if the last line is all"
+            )
 
 
 def _filled(text: str, variables: dict[str, float]) -> str:
@@ -166,15 +173,15 @@ def _decoded(output: bytes) -> str:
     )
 
 
-def _stamp(path: Path) -> tuple[int, int] | None:
-    """Return the size and time of last change, if `path` names a file."""
-    with contextlib.suppress(OSError, ValueError):
-        if path.is_file():
-            return path.stat().st_size, path.stat().st_mtime_ns
-    return None
+def _is_file(path: Path) -> bool:
+    with contextlib.suppress(OSError, ValueError):  # Any word of a command is tried.
+        return path.is_file()
+    return False
 
 
-def _kill(pid: int) -> None:
-    """End a program together with whatever it started."""
-    with contextlib.suppress(OSError):
-        os.killpg(pid, signal.SIGKILL) if hasattr(os, "killpg") else os.kill(pid, signal.SIGTERM)
+def _link(link: Path, target: Path) -> None:
+    """Copy where links are not allowed, as on Windows without the right to make them."""
+    try:
+        link.symlink_to(target, target_is_directory=target.is_dir())
+    except OSError:
+        (shutil.copytree if target.is_dir() else shutil.copy2)(target, link)

@@ -1,6 +1,7 @@
 """`zoco solve`: minimise a program that a YAML file describes."""
 
 import contextlib
+import math
 import os
 import signal
 import sys
@@ -19,7 +20,7 @@ from zoco._core.status import Status
 from zoco._programs import problem_file
 from zoco._programs.folders import Folders
 from zoco._programs.problem_file import ProblemFile
-from zoco._programs.program import Program, ProgramFailed
+from zoco._programs.program import Misread, Program, ProgramFailed
 
 FORMAT, VERSION = "zoco-solution", 1
 
@@ -33,7 +34,9 @@ def main(path: Path, output: Path | None) -> int:
     checkpoint = folder / problem.checkpoint if problem.checkpoint else None
     if output.resolve() in (path.resolve(), checkpoint and checkpoint.resolve()):
         raise InputError(f"the result would overwrite {output}; name another output")
-    if output.is_dir() or not os.access(output.parent, os.W_OK):
+    if output.is_dir() or not os.access(
+        output if output.exists() and not output.is_file() else output.resolve().parent, os.W_OK
+    ):
         raise InputError(f"cannot write the result to {output}")
 
     apart = problem.templates or problem.files or problem.answer
@@ -43,6 +46,13 @@ def main(path: Path, output: Path | None) -> int:
     with _signals_as_interrupts() as received:
         try:
             result = _minimise(problem, program, checkpoint)
+        except Misread:
+            raise
+        except Exception as error:
+            if (result := getattr(error, "zoco_result", None)) and math.isfinite(result.fun):
+                result.message = f"{result.message} {error}"
+                write_atomically(output, _solution(problem, result))
+            raise
         finally:
             if folders:
                 folders.close(None if result is None else result.x.tolist())
@@ -78,7 +88,18 @@ def _minimise(problem: ProblemFile, program: Program, checkpoint: Path | None) -
             progress=sys.stderr.isatty(),
             **{
                 key: getattr(problem, key)
-                for key in ("method", "options", "max_evals", "seed", "tol", "ctol", "noise")
+                for key in (
+                    "method",
+                    "options",
+                    "max_evals",
+                    "seed",
+                    "tol",
+                    "ctol",
+                    "noise",
+                    "workers",
+                    "max_time",
+                    "verify_checkpoint",
+                )
             },
         )
 

@@ -21,7 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from zoco._core import checks as check
 from zoco._core.checks import InputError
-from zoco._core.files import read_text
+from zoco._core.files import odd_space, read_text
 from zoco.experiments.backend import Backend
 from zoco.experiments.bundle import ROOT
 from zoco.experiments.spec import Part, Spec, StopRule
@@ -151,7 +151,9 @@ def _require_yaml(path: Path, content: bytes) -> None:
     try:
         yaml.compose(content, yaml.SafeLoader)
     except yaml.YAMLError as error:
-        raise InputError(f"{path} is not YAML: {' '.join(str(error).split())}") from None
+        raise InputError(
+            f"{path} is not YAML: {' '.join(str(error).split())}{odd_space(read_text(path))}"
+        ) from None
 
 
 def plain_name(what: str, name: str) -> None:
