@@ -1,4 +1,4 @@
-# Every rule and every kind of grid of `paper`, far too small for conclusions.
+# Every rule, and every kind of grid of the replication, far too small for conclusions.
 report: replication
 problems: [qcqp]
 methods: [zo-splm, zo-conex, zo-alm]
@@ -60,3 +60,10 @@ grids:
   adaptive: {<<: *small, kind: adaptive, study: null, methods: [zo-splm-adaptive]}
   paper-like-figure1: {<<: *small, kind: guess-figure1, study: null, overrides: [stop.epsilon=null, stop.max_iterations=50]}
   paper-like: {<<: *trials, kind: guess-table2, tuned_by: null}
+  mean-tuned: {<<: *trials, kind: mean-tuned}
+  converges: {<<: *trials, kind: converges}
+  shared: {<<: *small, kind: shared, study: null, methods: [zo-conex], overrides: [method.shared=true, stop.max_iterations=50]}
+  safeguards: {<<: *small, kind: safeguards, study: null, methods: [zo-alm-guarded], overrides: [stop.max_iterations=50]}
+  beyond: {<<: *small, kind: beyond, study: null, methods: [frozen], overrides: [variant.noise=1e-9, stop.max_iterations=50]}
+  lemma: {<<: *small, kind: lemma, study: {_target_: zoco.experiments.studies.counterexamples.LemmaMargin, sizes: [4], samples: 8}}
+  theorem: {<<: *small, kind: theorem, study: {_target_: zoco.experiments.studies.counterexamples.TheoremFloor, iterations: 20, batches: [10]}}

@@ -1,3 +1,3 @@
 defaults: [digits]
 label: network on minibatches
-batch: 64
+batch: 32

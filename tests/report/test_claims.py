@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import ROOT
 
-from zoco.report.replication import claims
+from zoco.experiments.studies.counterexamples import LemmaMargin, TheoremFloor
+from zoco.report.replication import claims, reference
 from zoco.report.replication.claims import CONDITIONAL, FAILS, HOLDS, INCONCLUSIVE
 
 
@@ -34,8 +36,8 @@ def trials(ratio, scatter=0.02, pace=1.0, **splm):
     return pd.DataFrame(rows)
 
 
-def verdict(runs, claim):
-    return dict(claims.comparisons(runs, runs))[claim].verdict
+def verdict(runs, claim, shared=None):
+    return dict(claims.comparisons(runs, runs, pd.DataFrame() if shared is None else shared))[claim].verdict
 
 
 @pytest.mark.parametrize("claim", ["Fewer iterations than ZO-ALM", "Less time than ZO-ALM"])
@@ -89,18 +91,39 @@ def test_bound(mse, verdict):
     assert claims.bound(rows, "mse", "printed_5").verdict == verdict
 
 
-@pytest.mark.parametrize(
-    ("inside", "boundary", "verdict"),
-    [(0, "not violated", HOLDS), (0, "violated", CONDITIONAL), (1, "not violated", FAILS)],
-)
-def test_lemma(inside, boundary, verdict):
-    cases = pd.DataFrame(
-        {
-            "solution": ["inside X", "on the boundary", "inside X"],
-            "steps": ["theory", "theory", "tuned"],
-            "states": 20,
-            "violated": [inside, 0, 20],
-            "at_the_solution": ["not violated", boundary, "violated"],
-        }
+@pytest.mark.parametrize(("pace", "expected"), [(1.0, CONDITIONAL), (1.5, HOLDS)])
+def test_a_cheaper_iteration_that_rests_on_two_batches(pace, expected):
+    runs, shared = (trials(lambda method, n: 1, pace=each) for each in (2.0, pace))
+    assert verdict(runs, "A cheaper iteration than ZO-ConEX", shared) == expected
+
+
+@pytest.mark.parametrize(("conex", "fewer", "slower"), [(1.0, HOLDS, FAILS), (3.0, FAILS, HOLDS)])
+def test_the_baselines_against_each_other(conex, fewer, slower):
+    runs = trials(lambda method, n: conex if method == "zo-conex" else 2.0)
+    assert verdict(runs, "ZO-ConEX takes fewer iterations than ZO-ALM") == fewer
+    assert verdict(runs, "ZO-ConEX takes more time than ZO-ALM") == slower
+
+
+def test_lemma_1_fails_where_the_proposition_says(spec):
+    rows = pd.DataFrame(LemmaMargin([6, 64], 150).run([spec("estimator.k=1")], {})["margins"])
+    assert (abs(rows["margin"] - rows["predicted"]) < 4 * rows["error"]).all()
+    assert (claims.lemma(rows).verdict, claims.lemma(rows[:1]).verdict) == (FAILS, INCONCLUSIVE)
+
+
+def test_theorem_1_fails_on_the_sphere_and_coordinates_leave_no_floor(spec):
+    rows = pd.DataFrame(TheoremFloor(1000, [100], [1e-6]).run([spec()], {})["floors"])
+    assert rows["residual"].tolist() == [pytest.approx(0.037, rel=0.15), pytest.approx(0, abs=1e-5)]
+    assert (claims.theorem(rows).verdict, claims.theorem(rows.assign(epsilon=1)).verdict) == (
+        FAILS,
+        INCONCLUSIVE,
     )
-    assert claims.lemma(cases).verdict == verdict
+
+
+def test_a_run_is_compared_with_the_reference():
+    stored = pd.read_csv(ROOT / "paper/reference.csv", dtype={"value": str})
+    numbers = {row.quantity: float(row.value) for row in stored.dropna().itertuples()}
+    verdicts = [{"claim": row.quantity, "verdict": row.value} for row in stored.itertuples()]
+    assert "agrees with all" in reference.agreement(numbers, verdicts, conclusive=True)
+    assert "differs from 2 of" in reference.agreement(
+        numbers | {"margin/100": 1}, verdicts[1:], conclusive=True
+    )

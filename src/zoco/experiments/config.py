@@ -41,7 +41,17 @@ KINDS = (
     "constraints",
     "benchmark",
     *("ranking", "retuned", "window", "accuracy", "nonconvexity", "queries", "adaptive"),
-    *("guess-figure1", "guess-table2"),
+    *(
+        "guess-figure1",
+        "guess-table2",
+        "lemma",
+        "theorem",
+        "mean-tuned",
+        "shared",
+        "safeguards",
+        "converges",
+        "beyond",
+    ),
 )
 MAX_RUNS = 20_000
 _FIRST: list[Path] = []

@@ -22,10 +22,10 @@ class Digits:
     class.
     """
 
-    images: int = 500
-    hidden: int = 6
+    images: int = 300
+    hidden: int = 5
     classes: list[int] = field(default_factory=lambda: [8, 9])
-    limit: float = 0.4
+    limit: float = 0.45
     ridge: float = 1e-2
     batch: int | None = None
     fixed_size: ClassVar[bool] = True

@@ -15,18 +15,22 @@ class QCQP:
     """min x'Qx/2 + d'x subject to x'Ax/2 + b'x - 1 <= 0 and |x_i| <= `half_width`.
 
     Q = M'M - delta I has the smallest eigenvalue `lowest`, and A = M1'M1. The square matrices M and M1
-    and the vectors d and b are standard normal.
+    and the vectors d and b are standard normal. The start is uniform in the box, times `start`.
     """
 
     lowest: float = -0.1
     half_width: float = 10.0
+    start: float = 1.0
 
     def __post_init__(self) -> None:
         check.number("lowest", self.lowest)
+        check.number("start", self.start, least=0, most=1)
         check.number("half_width", self.half_width, above=0)
 
     def instance(self, dim: int, rng: np.random.Generator) -> "QCQPInstance":
-        return QCQPInstance(dim, self.lowest, self.half_width, rng)
+        found = QCQPInstance(dim, self.lowest, self.half_width, rng)
+        found.x0 *= self.start
+        return found
 
 
 class QCQPInstance(QuadraticInstance):

@@ -14,6 +14,7 @@ METHODS = {
     "zo-conex-capped": ORANGE,
     "zo-splm-adaptive": SKY,
     "zo-ialm": OLIVE,
+    "zo-conex-guarded": ORANGE,
     "zo-adam": WINE,
     "frozen": GREY,
     "auto": BLACK,

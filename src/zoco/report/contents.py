@@ -9,7 +9,8 @@ _TABLES = {
         kind: (kind,)
         for kind in ("ranking", "retuned", "window", "accuracy", "nonconvexity", "queries", "adaptive")
     },
-    "guess-table2": ("guess_table2",),
+    **{kind: (kind.replace("-", "_"),) for kind in ("guess-table2", "mean-tuned")},
+    **{kind: (kind,) for kind in ("lemma", "theorem", "shared", "safeguards", "converges", "beyond")},
     "rate": ("rate",),
     "ablation": ("ablation",),
     "batch": ("batch",),
@@ -52,7 +53,13 @@ def tables(grids: dict[str, Any], *, article: bool) -> list[str]:
         "table2" in kinds(grids) and kinds(grids) - {"compare", "table2", "figure1", "benchmark"}
     )
     compared = [costs(name) for name, grid in grids.items() if grid["compares"]]
-    return ["tuning", *compared, *_of_kinds(_TABLES, grids), *(("table1", "claims") if claims else ())]
+    return [
+        "tuning",
+        *compared,
+        *_of_kinds(_TABLES, grids),
+        *(("table1", "claims") if claims else ()),
+        *["reference"] * article,
+    ]
 
 
 def figures(grids: dict[str, Any]) -> list[str]:

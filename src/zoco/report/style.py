@@ -38,6 +38,7 @@ _STROKES = {
     "zo-conex-capped": (_LONG, "v"),
     "zo-splm-adaptive": (":", "P"),
     "zo-ialm": (":", "<"),
+    "zo-conex-guarded": (_LONG, "v"),
     "zo-adam": (_DOT_DOT, "d"),
     "frozen": (":", "x"),
     "auto": ("-", "*"),

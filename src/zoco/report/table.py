@@ -17,7 +17,7 @@ _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
     **{"<": "$<$", ">": "$>$", "[": "{[}", "*": "{*}", "±": r"$\pm$", "≥": r"$\geq$", "ε": r"$\epsilon$"},
-    **{"β": r"$\beta$"},
+    **{"β": r"$\beta$", "√": r"$\surd$"},
 }
 
 

@@ -153,10 +153,12 @@ class SPLM(torch.optim.Optimizer):  # type: ignore[misc]
         super().load_state_dict({key: value for key, value in state_dict.items() if key != "zoco"})
         for state in self.state.values():  # PyTorch shares the tensors with `state_dict`.
             state.update({name: value.clone() for name, value in state.items() if torch.is_tensor(value)})
-        self._rules = SampledRules(
-            **{k: np.array(v) if isinstance(v, list) else v for k, v in own["rules"].items()}
-        )
-        vars(self).update({f"_{name}": own[name] for name in _STORED})
+        rules: dict[str, Any] = {
+            k: np.array(v) if isinstance(v, list) else v for k, v in own["rules"].items()
+        }
+        self._rules = SampledRules(**rules)
+        for name in _STORED:
+            setattr(self, f"_{name}", own[name])
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {

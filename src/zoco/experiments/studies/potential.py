@@ -103,7 +103,7 @@ class Potential:
         instance = tuned.instance()
         if not isinstance(instance, QCQPInstance) or tuned.method.cls() is not SPLM:
             raise check.InputError("the potential is defined for ZO-SPLM on the paper's QCQP")
-        cases = {"theory": _with_theory_steps(tuned, instance), "tuned": tuned}
+        cases = {"theory": with_theory_steps(tuned, instance), "tuned": tuned}
         return {"cases": [{"steps": name, **self._follow(spec, instance)} for name, spec in cases.items()]}
 
     def _follow(self, spec: Spec, instance: QCQPInstance) -> dict[str, Any]:
@@ -128,7 +128,7 @@ class Potential:
         }
 
 
-def _with_theory_steps(spec: Spec, instance: QCQPInstance) -> Spec:
+def with_theory_steps(spec: Spec, instance: QCQPInstance) -> Spec:
     """Take p = 2 L_f, B from the first term of (27) with the Slater point 0, and the steps that follow."""
     assert spec.estimator
     l_f, l_h, reach = _norm(instance.Q), _norm(instance.A), norm(instance.domain.upper)

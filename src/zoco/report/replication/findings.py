@@ -20,6 +20,14 @@ def estimator(data: Data) -> Frame:
     return pd.DataFrame([row for study in data.studies("estimator") for row in study["rows"]])
 
 
+def margins(data: Data) -> Frame:
+    return pd.DataFrame([row for study in data.studies("lemma") for row in study["margins"]])
+
+
+def floors(data: Data) -> Frame:
+    return pd.DataFrame([row for study in data.studies("theorem") for row in study["floors"]])
+
+
 def potential(data: Data) -> Frame:
     """Return a row for each problem and choice of steps, counting the states that violate Lemma 1."""
     rows = []
@@ -51,7 +59,7 @@ def iterations_to(trials: Frame) -> Any:
 
 
 def rates(data: Data) -> Frame:
-    """Fit the exponent in each such trial, over the epsilons from 1 down that they all reached."""
+    """Fit each such trial's iterations for a decade, over the epsilons from 1 down that all reached."""
     rows, runs = [], data.runs("rate")
     for (group, method), trials in runs.groupby(["group", "method"], sort=False) if len(runs) else ():
         counts, target = iterations_to(trials), trials["epsilon"].iloc[0] or 0.0
@@ -59,9 +67,9 @@ def rates(data: Data) -> Frame:
         slopes = (
             [np.nan]
             if fitted.sum() < 3
-            else np.polyfit(-np.log(EPSILONS[fitted]), np.log(counts[:, fitted].clip(1)).T, 1)[0]
+            else np.polyfit(-np.log10(EPSILONS[fitted]), counts[:, fitted].T, 1)[0]
         )
-        exponent = interval(slopes)
+        per_decade = interval(slopes)
         rows.append(
             {
                 "solution": group,
@@ -71,19 +79,13 @@ def rates(data: Data) -> Frame:
                 "reached": int(trials["reached"].sum()),
                 "target": target,
                 "decades": float(-np.log10(EPSILONS[fitted].min(initial=1.0))) + 0.0,
-                "exponent": exponent.mean,
-                "exponent_low": exponent.low,
-                "exponent_high": exponent.high,
+                "per_decade": per_decade.mean,
+                "per_decade_low": per_decade.low,
+                "per_decade_high": per_decade.high,
                 "least_residual": trials["least_residual"].median(),
             }
         )
     return pd.DataFrame(rows)
-
-
-def shortfall(cases: Frame, name: str) -> float:
-    """Return how many times larger the tuned step `name` is than the theory's, to two digits."""
-    theory, tuned = (cases[cases["steps"] == steps].iloc[0][name] for steps in ("theory", "tuned"))
-    return float(f"{tuned / theory:.2g}")
 
 
 def queries_to_one(trials: Frame) -> Any:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from zoco.report.data import Data, Frame
@@ -32,13 +33,13 @@ def _objectives(cells: list[tuple[str, Frame]]) -> Figure:
                 ms=7,
                 clip_on=False,
             )
-        if len(paper):
+        if (runs["problem"] == "qcqp").any():
             axes.plot([], [], "o", color="grey", mfc="none", ms=7, label="the paper's Figure 1")
         axes.axhline(runs["optimum"].min(), color="black", linestyle=":", linewidth=0.9, label="optimum")
         axes.set(xscale="symlog", yscale="symlog", xlabel="iteration", title=title)
         axes.set_xlim(left=0)
     grid[0, 0].set_ylabel("objective")
-    return legend(figure)
+    return legend(figure, 3)
 
 
 def figure1_residuals(data: Data) -> Figure:
@@ -46,13 +47,14 @@ def figure1_residuals(data: Data) -> Figure:
     figure, grid = panels(2, len(cells), 1.8, sharex=True, sharey="row")
     for (top, bottom), (title, runs) in zip(grid.T, cells, strict=True):
         for run in runs.itertuples():
-            _curve(top, run, "queries", "violation")
+            still_to_come = np.maximum.accumulate(run.trace.get("violation", np.zeros(0))[::-1])[::-1]
+            _curve(top, run, "queries", "violation", still_to_come)
             _curve(bottom, run, "queries", "residual")
         top.set_yscale("symlog", linthresh=1e-6, linscale=2)
         top.set(title=title, yticks=[0, 1e-6, 1e-3, 1, 1e3, 1e6])
         top.minorticks_off()
         bottom.set(xscale="log", yscale="log", xlabel="queries")
-    grid[0, 0].set_ylabel("violation")
+    grid[0, 0].set_ylabel("largest violation from here on")
     grid[1, 0].set_ylabel("KKT residual")
     return legend(figure)
 
@@ -72,6 +74,11 @@ def _mishaps(runs: Frame) -> str:
     return "".join(f"\n({plain(run.label)}: {run.status})" for run in ended.itertuples())
 
 
-def _curve(axes: Any, run: Any, x: str, y: str) -> None:
+def _curve(axes: Any, run: Any, x: str, y: str, values: Any = None) -> None:
     style = look(run.method) | {"marker": None}
-    axes.plot(run.trace.get(x, []), run.trace.get(y, []), **style, label=plain(run.label))
+    axes.plot(
+        run.trace.get(x, []),
+        run.trace.get(y, []) if values is None else values,
+        **style,
+        label=plain(run.label),
+    )

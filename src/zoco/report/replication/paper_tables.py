@@ -1,4 +1,4 @@
-"""The paper's Tables 1 and 2, and the tuned settings."""
+"""The paper's Tables 1 and 2."""
 
 from zoco.report.data import Data, Frame
 from zoco.report.replication.published import published, published_for
@@ -45,13 +45,13 @@ def table2(data: Data) -> Table:
                     **({"problem": trials["problem_label"].iloc[0]} if runs["problem"].nunique() > 1 else {}),
                     "n": n,
                     "method": trials["label"].iloc[0],
-                    "arrived": reached(trials),
-                    "iterations": costs(trials),
+                    "reached": reached(trials),
+                    "median": costs(trials),
                     "mean": ("" if trials["reached"].all() else "≥ ") + text(trials["iterations"].mean()),
                     "paper's": paper["iterations"],
-                    "seconds": costs(trials, "seconds").value,
+                    "mean s": trials["seconds"].mean(),
                     "paper's s": paper["seconds"],
-                    "ms a step": 1000 * trials["seconds_per_iteration"].median(),
+                    "ms an iteration": 1000 * trials["seconds_per_iteration"].median(),
                     "paper's ms": paper["seconds_per_iteration"] and 1000 * paper["seconds_per_iteration"],
                 }
             )

@@ -75,8 +75,7 @@ def rate(data: Data) -> Figure:
                 **look(method),
                 label=plain(trials["label"].iloc[0]),
             )
-        axes.plot([1, 0.1], [10, 1000], color="grey", linewidth=0.8, label="slope of $\\epsilon^{-2}$")
-        axes.set(xscale="log", yscale="log", xlabel="$\\epsilon$", title=f"solution {plain(group)}")
+        axes.set(xscale="log", xlabel="target $\\epsilon$", title=f"solution {plain(group)}")
     grid[0, 0].invert_xaxis()
     grid[0, 0].set_ylabel("iterations")
     return legend(figure)
@@ -91,7 +90,12 @@ def nonconvexity(data: Data) -> Figure:
         axes.plot(
             [each["value"] for each in study["varied"]], shares, marker=marker, color=colour, label=name
         )
-    axes.set(xscale="symlog", xlabel="proximal weight p", ylabel="share that arrives", ylim=(-0.03, 1.03))
+    axes.set(
+        xscale="symlog",
+        xlabel="proximal weight p",
+        ylabel="share that reaches the target",
+        ylim=(-0.03, 1.03),
+    )
     axes.set_xlim(left=-0.1)
     return legend(figure, 3)
 

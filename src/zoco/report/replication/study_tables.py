@@ -8,6 +8,38 @@ from zoco.report.statistics import Interval
 from zoco.report.table import Table
 
 
+def lemma(data: Data) -> Table:
+    records = findings.margins(data).to_dict("records")
+    return Table(
+        records,
+        [
+            {
+                "n": r["n"],
+                "k": r["k"],
+                "predicted": r["predicted"],
+                "measured": _with_error(r["margin"], r["error"]),
+            }
+            for r in records
+        ],
+    )
+
+
+def theorem(data: Data) -> Table:
+    floors, shown = findings.floors(data), []
+    for (k, epsilon), rows in floors.groupby(["k", "epsilon"], sort=False):
+        laws = {row.directions: row for row in rows.itertuples()}
+        shown.append(
+            {"k": k, "ε": epsilon}
+            | {f"{law} directions": _with_error(row.residual, row.error) for law, row in laws.items()}
+            | {"sphere, times √k": laws["sphere"].residual * k**0.5}
+        )
+    return Table(floors.to_dict("records"), shown)
+
+
+def _with_error(mean: float, error: float) -> Interval:
+    return Interval(mean, mean - error, mean + error)
+
+
 def potential(data: Data) -> Table:
     return Table(findings.potential(data).to_dict("records"))
 
@@ -23,7 +55,9 @@ def rate(data: Data) -> Table:
                 "target": row["target"],
                 "reached": f"{row['reached']}/{row['trials']}",
                 "decades fitted": row["decades"],
-                "exponent": Interval(row["exponent"], row["exponent_low"], row["exponent_high"]),
+                "iterations for each decade": Interval(
+                    row["per_decade"], row["per_decade_low"], row["per_decade_high"]
+                ),
                 "least residual": row["least_residual"],
             }
             for row in records

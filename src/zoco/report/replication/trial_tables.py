@@ -1,4 +1,4 @@
-"""Tables of trials: how many arrived, and at what median cost."""
+"""Tables of trials: how many reached the target, and at what median cost."""
 
 from typing import Any
 
@@ -22,9 +22,9 @@ def summary(trials: Frame, cells: list[str], rows: str = "label", column: str = 
                 _HEADINGS.get(key, key): value
                 for key, value in zip([*cells, rows], [*case, name], strict=True)
             }
-            row |= {"arrived": f"{each['reached'].sum()}/{len(each)}", column: costs(each, column)}
+            row |= {"reached": f"{each['reached'].sum()}/{len(each)}", column: costs(each, column)}
             found.append(
-                row | {"ratio_to_first": None if name == groups[0][0] else ratio(each, groups[0][1], column)}
+                row | {"paired_ratio": None if name == groups[0][0] else ratio(each, groups[0][1], column)}
             )
     return Table(found)
 
@@ -35,6 +35,36 @@ def ranking(data: Data) -> Table:
 
 def retuned(data: Data) -> Table:
     return summary(data.trials("retuned"), ["n"])
+
+
+def mean_tuned(data: Data) -> Table:
+    return summary(data.trials("mean-tuned"), ["n"])
+
+
+def converges(data: Data) -> Table:
+    return summary(data.trials("converges"), ["n"])
+
+
+def shared(data: Data) -> Table:
+    return summary(data.trials("shared"), ["n"])
+
+
+def beyond(data: Data) -> Table:
+    return summary(data.trials("beyond").rename(columns={"group": "case"}), ["case", "n"])
+
+
+def safeguards(data: Data) -> Table:
+    """Return a row for each start and safeguard, and a column for each method."""
+    rows = []
+    for (problem, safeguard), cell in data.trials("safeguards").groupby(
+        ["problem_label", "group"], sort=False
+    ):
+        methods = {
+            each["config"].iloc[0]["method"]["label"]: costs(each)
+            for _, each in cell.groupby("method", sort=False)
+        }
+        rows.append({"problem": problem, "safeguard": safeguard} | methods)
+    return Table(sorted(rows, key=lambda row: row["problem"]))
 
 
 def accuracy(data: Data) -> Table:
@@ -71,7 +101,7 @@ def guess_table2(data: Data) -> Table:
             {
                 "n": n,
                 "method": trials["label"].iloc[0],
-                "arrived": f"{trials['reached'].sum()}/{len(trials)}",
+                "reached": f"{trials['reached'].sum()}/{len(trials)}",
                 "iterations": costs(trials).value,
                 "paper's": paper.iloc[0] if len(paper) else None,
             }
@@ -90,7 +120,7 @@ def window(data: Data) -> Table:
                     "n": study["config"]["dim"],
                     "setting": each["setting"],
                     "value": each["value"],
-                    "arrived": f"{np.isfinite(counts).sum()}/{counts.size}",
+                    "reached": f"{np.isfinite(counts).sum()}/{counts.size}",
                     "iterations": median(counts),
                 }
             )

@@ -1,0 +1,97 @@
+"""The two counterexamples of the article, run: Lemma 1 inside X, and Theorem 1 on its boundary."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from zoco._core import checks as check
+from zoco._core.arrays import Floats, norm
+from zoco._core.protocol import Iterate
+from zoco._core.sets import Box
+from zoco.experiments.run import Run
+from zoco.experiments.spec import Spec, StopRule
+from zoco.experiments.studies.potential import Saddle, with_theory_steps
+from zoco.experiments.studies.sampling import mean_and_error
+from zoco.experiments.tuning.procedure import Range
+from zoco.problems.base import Instance
+from zoco.problems.qcqp import QCQPInstance
+from zoco.solvers.splm import SPLM
+
+_STEPS = {"c": 1 / 6, "alpha": 1.0, "beta": 1 / 48, "p": 2.0, "B": 130.0}
+_SMOOTHNESS = 3.0  # Of the proximal Lagrangian at those steps.
+_BLOCKS = 10  # Successive iterates are correlated, so the standard error is that of means over blocks.
+
+
+@dataclass(frozen=True)
+class LemmaMargin:
+    """Lemma 1's left side less its right, at x = z = 0 and y = 0 on the QCQP, in units of c |g|^2."""
+
+    sizes: list[int]
+    samples: int
+
+    def __post_init__(self) -> None:
+        check.count("samples", self.samples, least=2)
+
+    def run(self, specs: list[Spec], search: dict[str, Range]) -> dict[str, Any]:
+        return {"margins": [self._measure(replace(specs[0], dim=n)) for n in self.sizes]}
+
+    def _measure(self, spec: Spec) -> dict[str, float]:
+        instance, origin = spec.instance(), np.zeros(spec.dim)
+        if not isinstance(instance, QCQPInstance) or spec.method.cls() is not SPLM:
+            raise check.InputError("the potential is defined for ZO-SPLM on the paper's QCQP")
+        solver: Any = with_theory_steps(spec, instance).solver()
+        margin, error = Saddle(instance, solver).margin(origin, 0.0, origin, self.samples, spec.seed)
+        unit, k = solver.c * norm(instance.d) ** 2, solver.estimator.k
+        predicted = 1 - (1 + (spec.dim - 1) / k) / 32
+        return {"n": spec.dim, "k": k, "predicted": predicted, "margin": margin / unit, "error": error / unit}
+
+
+@dataclass(frozen=True)
+class TheoremFloor:
+    """The mean residual over the second half of a run, at the radius that Theorem 1 sets for a target."""
+
+    iterations: int
+    batches: list[int] = field(default_factory=lambda: [10, 100, 1000])
+    targets: list[float] = field(default_factory=lambda: [1e-2, 1e-6])
+
+    def __post_init__(self) -> None:
+        check.count("iterations", self.iterations, least=2 * _BLOCKS)
+
+    def run(self, specs: list[Spec], search: dict[str, Range]) -> dict[str, Any]:
+        cases = [(law, k, e) for law in ("sphere", "coordinate") for k in self.batches for e in self.targets]
+        return {
+            "floors": [self._measure(replace(specs[0], seed=seed), *case) for seed, case in enumerate(cases)]
+        }
+
+    def _measure(self, spec: Spec, directions: str, k: int, epsilon: float) -> dict[str, Any]:
+        assert spec.estimator
+        estimator = spec.estimator.with_settings(
+            {"k": k, "r": epsilon / (2 * _SMOOTHNESS), "directions": directions}
+        )
+        spec = replace(
+            spec,
+            method=spec.method.with_settings(_STEPS),
+            estimator=estimator,
+            stop=StopRule(None, self.iterations),
+        )
+        iterates, problem = list[Iterate](), _Face()
+        Run(spec, problem, watch=iterates.append).finish()
+        residuals = [problem.domain.stationarity(each.x, problem.jacobian(each.x)[0]) for each in iterates]
+        blocks = np.array_split(residuals[len(residuals) // 2 :], _BLOCKS)
+        mean, error = mean_and_error(np.array([block.mean() for block in blocks]))
+        return {"directions": directions, "k": k, "epsilon": epsilon, "residual": mean, "error": error}
+
+
+class _Face(Instance):
+    """x_1 + |x_2..6|^2 / 2 on [0, 1/4] x [-1, 1]^5, under a constraint that is never active."""
+
+    def __init__(self) -> None:
+        self.x0, self.domain = np.array([0.0, *5 * [0.5]]), Box([0, *5 * [-1]], [0.25, *5 * [1]])
+        self.equality = np.array([False])
+
+    def evaluate(self, points: Floats) -> Floats:
+        return np.column_stack([points[:, 0] + (points[:, 1:] ** 2).sum(axis=1) / 2, points[:, 0] / 1000 - 1])
+
+    def jacobian(self, x: Floats) -> Floats:
+        return np.array([[1.0, *x[1:]], [1e-3, *0 * x[1:]]])

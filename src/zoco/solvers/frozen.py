@@ -1,0 +1,28 @@
+"""A control for primal-dual methods: descent on a Lagrangian whose multipliers never move."""
+
+from dataclasses import dataclass, field
+
+from zoco._core import checks as check
+from zoco._core.estimator import Estimator, TwoPoint
+from zoco._core.merits import lagrangian
+from zoco._core.method import Method, Oracle, State
+from zoco._core.protocol import Asks
+
+
+@dataclass(frozen=True)
+class Frozen(Method):
+    """x+ = P(x - c G[f + <y, h>](x)). A test that this passes as quickly does not test a dual step."""
+
+    c: float = 1e-3
+    y: float = 1.0
+    estimator: Estimator = field(default_factory=TwoPoint)
+
+    def __post_init__(self) -> None:
+        check.number("c", self.c, above=0)
+        check.number("y", self.y, least=0)
+
+    def init(self, s: State) -> None:
+        s.y = s.y + self.y
+
+    def step(self, s: State, oracle: Oracle) -> Asks[None]:
+        yield from oracle.descend(s, (yield from oracle.gradient(s, lagrangian(s.y))), self.c)
