@@ -9,8 +9,8 @@ from support import DISK_SOLUTION, Spy, bowl, disk, planted, problems
 
 import zoco
 from zoco.problems.qcqp import QCQP
-from zoco.solvers.auto import quadratic
-from zoco.solvers.auto.metric import Memory
+from zoco.solvers.auto.sqp import quadratic
+from zoco.solvers.auto.sqp.hessian import Memory
 
 
 def pair(instance):
@@ -225,7 +225,7 @@ def test_metric_meets_the_secant_equation_for_the_multipliers_given():
     hessians = np.array([np.diag([1.0, 2, 3]), np.diag([2.0, 1, 1])])
     for step in rng.standard_normal((4, 3)):
         memory.add(step, hessians @ step)
-    metric = memory.metric(np.array([0.7]), np.ones(3))
+    metric = memory.hessian(np.array([0.7]), np.ones(3))
     np.testing.assert_allclose(metric.dense @ step, (hessians[0] + 0.7 * hessians[1]) @ step)
 
 

@@ -1,12 +1,4 @@
-"""`auto`, the default method. Fast steps and their judge are separate, and there is nothing to tune.
-
-course      which part runs when; roughness and plateau tell it where slopes mean nothing
-smooth      calibration, descent (state, proposal, search, remedies, verdict), averaging, restarts
-challenge   tries to refute each verdict of a descent: survey, curvature, and runaway for UNBOUNDED
-bundle      takes over where kinks finds one that stops the descent
-lattice     moves integer variables
-rough       takes over where slopes mean nothing, and hands back where they do again
-"""
+"""`auto`, the default method. `driver` holds its strategy, and there is nothing to tune."""
 
 import math
 from dataclasses import dataclass
@@ -15,7 +7,8 @@ from typing import ClassVar
 from zoco._core import checks as check
 from zoco._core.protocol import Steps, Task
 from zoco._core.sets import Box
-from zoco.solvers.auto.course import Course
+from zoco.solvers.auto.driver import solve
+from zoco.solvers.auto.run import Run
 
 
 @dataclass(frozen=True)
@@ -35,5 +28,5 @@ class Auto:
     def steps(self, task: Task) -> Steps:
         if not isinstance(task.domain, Box):
             raise check.InputError("auto takes bounds as a box only")
-        course = Course(task, self.restarts)
-        raise (yield from course.archive.serve(course.run()))
+        run = Run(task, task.domain, self.restarts)
+        raise (yield from run.cache.serve(solve(run)))

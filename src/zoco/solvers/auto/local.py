@@ -1,0 +1,59 @@
+"""The smooth part of `auto` as a whole, and the same on the real variables of a problem that has integers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from zoco._core.arrays import Floats
+from zoco._core.incumbent import Incumbent
+from zoco._core.protocol import Iterate, Task
+from zoco._core.sets import Box, FreeVariables
+from zoco._core.status import Status, Stop
+from zoco.solvers.auto.measure.cache import Phase
+from zoco.solvers.auto.measure.calibration import calibrate
+from zoco.solvers.auto.multistart import restart
+from zoco.solvers.auto.optimality.check import decide
+from zoco.solvers.auto.sqp import averaging, kinks
+from zoco.solvers.auto.sqp.descent import Termination, descend
+from zoco.solvers.auto.sqp.state import State
+from zoco.solvers.auto.sqp.termination import coarse
+
+
+def smooth(task: Task, x: Floats, values: Floats, restarts: float | None) -> Phase[Termination]:
+    """Descend and check. Under noise, average to the end of the run; otherwise try the further starts."""
+    first = x is task.x0
+    x, values = yield from kinks.step_aside(task, x, values)
+    state = State(task, x, values, (yield from calibrate(task, x, values)))
+    if first:
+        state.publish()
+    end = yield from descend(state)
+    assert end
+    end = yield from decide(end)
+    if averaging.worthwhile(end.state, end.status) and not coarse(end.state):
+        raise Stop((yield from averaging.average(end.state)))
+    return (yield from restart(end, state, restarts))
+
+
+def polish(task: Task, x: Floats, values: Floats) -> Phase[Status]:
+    """Run `smooth` with the integer variables held, and return its verdict."""
+    box = task.domain
+    assert isinstance(box, Box)
+    if box.whole.all():
+        return Status.CONVERGED
+    free = FreeVariables(Box(np.where(box.whole, x, box.lower), np.where(box.whole, x, box.upper)), x)
+    best = Incumbent(start := free.select(x), values, free.domain, task.equality, None)
+    best.share_tolerance(task.best)
+    inner = replace(task, x0=start, values=values, domain=free.domain, best=best)
+    phase, answer = smooth(inner, start, values, 0), None
+    while True:
+        try:
+            item = phase.send(answer)  # type: ignore[arg-type]
+        except StopIteration as end:
+            return end.value.status
+        finally:
+            task.noise, task.best.trusted = inner.noise, task.best.trusted and best.trusted
+            task.best.adapt_tolerance(best.tolerance)
+        if isinstance(item, Iterate):
+            answer = yield replace(item, x=free.expand(item.x), converged=False)
+        else:
+            best.offer(item, answer := (yield free.expand(item)))

@@ -1,0 +1,1 @@
+"""Scales, noise, finite differences, tolerances and the cache of evaluated points."""

@@ -1,0 +1,1 @@
+"""The bundle method, the direct search and the search over integers."""

@@ -1,0 +1,1 @@
+"""Sequential quadratic programming on finite differences: step, line search, Hessian and termination."""

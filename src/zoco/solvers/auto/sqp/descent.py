@@ -1,0 +1,157 @@
+"""Sequential quadratic programming from one start.
+
+It proposes a verdict, and the optimality check decides.
+"""
+
+import itertools
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from zoco._core.arrays import Floats, largest
+from zoco._core.incumbent import violations
+from zoco._core.protocol import Asks, Iterate
+from zoco._core.status import Status
+from zoco.solvers.auto.measure.cache import Phase
+from zoco.solvers.auto.measure.calibration import DEFERRED, detect_noise
+from zoco.solvers.auto.measure.differences import FORWARD
+from zoco.solvers.auto.sqp import kinks, recovery
+from zoco.solvers.auto.sqp.line_search import LineSearch, Trial
+from zoco.solvers.auto.sqp.state import State
+from zoco.solvers.auto.sqp.step import propose
+from zoco.solvers.auto.sqp.subproblem import Step, Subproblem
+from zoco.solvers.auto.sqp.termination import allowance, coarse, diverging, margin, verdict
+
+_PATIENCE = 4  # Steps in a row without a gain that counts.
+_MISJUDGED = 5  # Steps of quite the wrong length, after which the units are measured again.
+_WINDOW = 8  # Inconsistent subproblems in a row, over which the violation must fall by 1%.
+_CUT_SHORT = 0.02  # A step cut to this share met a kink, a jump or an edge, or else a poor Hessian.
+_CUTS = 4  # This many within a window are no poor Hessian.
+_COUNTS = 1e-3  # A gain counts from this share of what may be left at convergence.
+_LESS_BROKEN = 0.9  # An infeasible point beats another with this share of its violation.
+_SLOPE_JUMP = 100  # Smooth slopes rarely exceed those along the last step by this factor.
+
+
+@dataclass(frozen=True)
+class Termination:
+    """`kinked` says that the slopes at x disagree from side to side, so that they prove nothing."""
+
+    state: State
+    status: Status
+    kinked: bool = False
+    checked: bool = False
+
+    def iterate(self) -> Iterate:
+        return replace(self.state.iterate(), converged=self.checked and self.status is Status.CONVERGED)
+
+    def beaten_by(self, values: Floats, judge: State | None = None) -> bool:
+        """Say whether `values` are better than the tolerances of `judge`, or else this one's, can explain."""
+        state, best, judge = self.state, self.state.task.best, judge or self.state
+        if not best.feasible(state.values):
+            ours, theirs = (largest(violations(row, state.task.equality)) for row in (state.values, values))
+            return best.feasible(values) or theirs < _LESS_BROKEN * ours
+        return best.feasible(values) and values[0] < state.values[0] - margin(judge)
+
+
+def descend(
+    state: State, rival: Termination | None = None, hopeless: Callable[[int], bool] = lambda _: False
+) -> Phase[Termination | None]:
+    """Use forward differences while they make progress, then central ones to finish.
+
+    Return None if it stops, or an iteration is `hopeless`, before it has beaten its `rival`.
+    """
+    progress = _Progress(state)
+    for iteration in itertools.count():
+        model, step = propose(state)
+        behind = rival is not None and not rival.beaten_by(state.values, state)
+        yield rival.iterate() if rival and behind else state.iterate()
+        if behind and hopeless(iteration):
+            return None
+        if diverging(state):
+            return Termination(state, Status.UNBOUNDED)
+        status = verdict(state, model, step)
+        if status is None and (yield from progress.advance(model, step)):
+            continue
+        if behind:
+            return None
+        if progress.found_noise:
+            return Termination(state, Status.STALLED)
+        if state.memory.kinked and status is None:
+            return Termination(state, Status.STALLED, kinked=True)
+        # The rescaling will confirm a verdict, unless slopes of exactly zero hint at rounded values.
+        confirmable = status is Status.CONVERGED and not state.flat
+        if (state.probes == FORWARD and not confirmable) or (status is None and state.noise_model.suspected):
+            progress = _Progress(state)
+            yield from recovery.sharpen(state, stalled=status is None)
+            if not coarse(state):
+                continue
+        break
+    if status is None or coarse(state):
+        stuck = step.relaxed and not state.task.best.feasible(state.values)
+        status = Status.INFEASIBLE if stuck else Status.STALLED
+    return Termination(state, status)
+
+
+@dataclass
+class _Progress:
+    """Takes the steps, and notices when they lead nowhere."""
+
+    state: State
+    idle: int = 0
+    misjudged: int = 0
+    found_noise: bool = False
+    violated: deque[float] = field(default_factory=lambda: deque(maxlen=_WINDOW))
+    cut: deque[bool] = field(default_factory=lambda: deque(maxlen=_WINDOW))
+
+    def advance(self, model: Subproblem, step: Step) -> Asks[bool]:
+        """Search along `step` and move. Say whether it is worth going on."""
+        state, violated = self.state, self.violated
+        search = LineSearch(model, step, state.penalty, state.noise, state.evaluate)
+        trial = (yield from search.run()) if search.predicted > 0 else None
+        if trial is None:
+            return False
+        gained = search.start - trial.merit > max(search.blur, _COUNTS * allowance(state))
+        self.idle = 0 if gained else self.idle + 1
+        self.cut.append(trial.t < _CUT_SHORT or len(search.failed) > 2)
+        self._adapt_radius(trial)
+        before = state.x, state.values, state.derivatives.gradient
+        yield from state.move(trial.d, trial.values)
+        if (yield from self._turned_noisy(*before)):
+            self.found_noise = True
+            return False
+        if not state.memory.kinked and (yield from kinks.crossed(state, *before)):
+            state.memory.expect_kinks()
+        self.misjudged += len(state.memory) > 10 and not 0.4 < trial.t < 3
+        if self.misjudged >= _MISJUDGED and gained and not state.noisy and not state.memory.kinked:
+            self.misjudged = 0
+            yield from recovery.recalibrate(state)
+        violated.append(model.violation(model.values)) if step.relaxed else violated.clear()
+        crawling = len(violated) == _WINDOW and violated[-1] > 0.99 * violated[0] and state.radius < 1
+        return (
+            self.idle < _PATIENCE
+            and not crawling
+            and sum(self.cut) < _CUTS * (1 + state.memory.kinked)
+            and not kinks.faceted(state)
+        )
+
+    def _turned_noisy(self, x: Floats, values: Floats, gradient: Floats) -> Asks[bool]:
+        """Where new slopes are wildly larger than the step bore out, repeat the point.
+
+        Differences at a clean function's radii magnify noise a millionfold, and one step on them can ruin a
+        run.
+        """
+        state, move = self.state, np.abs(self.state.x - x)
+        borne_out = np.abs(state.values - values) + np.abs(gradient) @ move
+        wild = np.abs(state.derivatives.gradient) @ move > _SLOPE_JUMP * borne_out
+        if state.calibration.random or not wild.any():
+            return False
+        sizes = np.maximum(np.abs(state.values), state.spread)
+        noise = yield from detect_noise(state.task, state.x, state.values, state.lengths, sizes)
+        return bool((noise > DEFERRED * sizes).any())
+
+    def _adapt_radius(self, trial: Trial) -> None:
+        state = self.state
+        length = largest(trial.d * state.units / np.maximum(state.lengths, state.units))
+        state.radius = max(state.radius, 3 * length) if trial.t >= 0.9 else max(2 * length, state.radius / 10)
