@@ -120,12 +120,12 @@ grids:
     dims: [10]
     overrides: [estimator.k=20, stop.epsilon=0.3, stop.max_iterations=1000]
     tuning: {exact_screening: false, statistic: mean, margin: 1.1}
-    study: {<<: &sixty {<<: *twenty, count: 60}, vary: {p: [0, 1, 3, 10, 30, 100, 200]}}
+    study: {<<: *twenty, count: 60, vary: {p: [0, 1, 3, 10, 30, 100, 200]}}
   nonconvexity-p0:
     <<: *nonconvex
     label: p = 0
     overrides: [estimator.k=20, stop.epsilon=0.3, stop.max_iterations=1000, method.p=0, method.beta=1]
-    study: *sixty
+    study: {<<: *twenty, count: 60}
   constraints:
     kind: constraints
     problems: [ellipsoids-10, ellipsoids-1000]

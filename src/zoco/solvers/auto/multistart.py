@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from zoco._core.arrays import Floats, largest
-from zoco._core.protocol import Asks, Task
+from zoco._core.protocol import Task
 from zoco._core.sets import Box
 from zoco._core.status import Status
 from zoco.solvers.auto.measure.cache import Phase
 from zoco.solvers.auto.optimality.check import decide
 from zoco.solvers.auto.sqp.descent import Termination, descend
-from zoco.solvers.auto.sqp.state import State
+from zoco.solvers.auto.sqp.state import State, started_like
 from zoco.solvers.auto.sqp.termination import coarse, saturated
 
 RESTARTS = 4  # Each costs about half a first descent.
@@ -48,21 +48,12 @@ def restart(end: Termination, first: State, count: float | None) -> Phase[Termin
                 continue
         else:
             break
-        other = yield from _started_like(first, x, values)
+        other = yield from started_like(first, x, values)
         if better := (yield from descend(other, end, partial(_hopeless, other, end))):
             better = yield from decide(better)
             end = better if end.beaten_by(better.state.values) or better.status is Status.UNBOUNDED else end
         visited.append(other.x)
     return end
-
-
-def _started_like(first: State, x: Floats, values: Floats) -> Asks[State]:
-    """Return a state at `x` that keeps only the calibration."""
-    other = State(first.task, x, values, first.calibration)
-    other.sizes = np.zeros_like(first.sizes)
-    yield from other.differentiate()
-    other.forget()
-    return other
 
 
 def _hopeless(state: State, rival: Termination, iteration: int) -> bool:

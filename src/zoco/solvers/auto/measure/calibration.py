@@ -12,6 +12,12 @@ from zoco.solvers.auto.measure.noise import measure_noise, radius_factors, twins
 
 REACH = 1e-3  # The probes' distance, as a share of a variable's length.
 DEFERRED = 1e-10  # Noise below this share of a function's size can wait until progress stalls.
+_OVERSHOT = (
+    0.01  # A second difference of this share of a value is far more than probes this near should show.
+)
+_NEARER, _SAME = 30, 0.3  # Probes this much nearer must give the same parabola, within this share.
+_SPAN = 30  # The length is then this many of the nearer probes' distances.
+_FINEST = 1e4  # Probes stay this many roundings of x apart.
 _ROUNDS = 6  # Each may change a length by four decades.
 _WEAK = 1e-3  # A length over which a function changes by less than this share of its size is too short.
 _NARROW = 1e-3  # One that is guessed is too long if the function bends within this share of it.
@@ -87,6 +93,8 @@ def calibrate(task: Task, x: Floats, values: Floats, noise: Floats | None = None
         first_lengths(x, box),
         (yield from first_probes(task, x, values)),
     )
+    found, narrow = yield from _narrowed(x, values, found, guess, box)
+    anchor, guess = np.where(narrow < guess, x, 0.0), narrow
     sizes = np.maximum(np.abs(values), variation(found, guess).max(axis=1))
     if noise is None:
         noise = yield from detect_noise(task, x, values, guess, sizes)
@@ -98,7 +106,7 @@ def calibrate(task: Task, x: Floats, values: Floats, noise: Floats | None = None
         found, lengths = yield from _find_lengths(x, values, found, guess, noise, box)
     spread = variation(found, lengths).sum(axis=1)
     curvature = np.where(spread > 0, 1 / spread, 0.0) @ clear_curvature(found, values, lengths, noise)
-    return Calibration(found, lengths, balanced(curvature, lengths), noise, noisy, noisy)
+    return Calibration(found, lengths, balanced(curvature, lengths), noise, noisy, noisy, anchor)
 
 
 def variation(found: Derivatives, lengths: Floats) -> Floats:
@@ -117,6 +125,33 @@ def clear_curvature(found: Derivatives, values: Floats, lengths: Floats, noise: 
     floor = 8 * noise + 100 * EPS * (np.abs(values) + np.abs(found.gradient) @ lengths)
     curvature = np.abs(found.curvature)
     return np.where(curvature * found.steps**2 > floor[:, None], curvature, 0.0)
+
+
+def _narrowed(
+    x: Floats, values: Floats, found: Derivatives, guess: Floats, box: Box
+) -> Asks[tuple[Derivatives, Floats]]:
+    """Shorten a length where the probes overshoot all that happens, as for a date or another far location.
+
+    Such probes change a function by much of its size, and nearer ones then show another parabola.
+    """
+    lengths = guess
+    axes = (x != 0) & (np.abs(found.curvature) * found.steps**2 > _OVERSHOT * np.abs(values)[:, None]).any(
+        axis=0
+    )
+    for _ in range(_ROUNDS):
+        if not (axes := axes & (found.steps > _FINEST * np.spacing(np.abs(x)))).any():
+            break
+        near = yield from differentiate(x, values, found.steps / _NEARER, 2, box, axes)
+        far, bent = (
+            variation(found, found.steps),
+            np.abs(near.curvature - found.curvature) * found.steps**2 / 2,
+        )
+        axes &= ~near.blind & (
+            np.abs(near.gradient - found.gradient) * found.steps + bent
+            > _SAME * far + 1e-9 * np.abs(values)[:, None]
+        ).any(axis=0)
+        found, lengths = merged(found, near, axes), np.where(axes, _SPAN * near.steps, lengths)
+    return found, lengths
 
 
 def _find_lengths(

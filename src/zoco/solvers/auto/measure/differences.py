@@ -110,3 +110,8 @@ def merged(old: Derivatives, new: Derivatives, axes: Mask) -> Derivatives:
     return Derivatives(
         *(np.where(axes, b, a) for a, b in zip(vars(old).values(), vars(new).values(), strict=True))
     )
+
+
+def along_axes(steps: Floats, axes: Mask) -> Floats:
+    """Return a step along each of `axes`, or along as many as one batch holds."""
+    return steps * (np.flatnonzero(axes)[:_BLOCK, None] == np.arange(steps.size))

@@ -1,80 +1,128 @@
-"""Valleys and saddles that run across the axes, which no probe along a single variable shows."""
+"""The second-order test: the Lagrangian's curvature within the active constraints, in every direction.
+
+It finds saddles and valleys that run across the axes. A valley's floor can be so flat that differences along
+the axes lose it in rounding, so the flattest directions are lengthened and measured again, as in Brent's
+principal axis method. Only a value that is truly lower refutes a verdict.
+"""
 
 import numpy as np
 from scipy.linalg import null_space
 
-from zoco._core.arrays import Floats, norm
+from zoco._core.arrays import Floats, Mask, norm
 from zoco._core.protocol import Asks
 from zoco.solvers.auto.sqp.state import State
-from zoco.solvers.auto.sqp.termination import allowance, size
+from zoco.solvers.auto.sqp.termination import allowance, margin, size
 
-LARGEST = 12
-"""The cross terms take n (n - 1) / 2 queries, so with more variables only the axes are examined."""
+LARGEST = 40
+"""The cross terms of d free directions take d (d - 1) / 2 queries."""
 
+_REACH = 1e-3  # The first probes' distance, as a share of the lengths.
+_NEAR_A_BOUND = 10 * _REACH
+_CLEAR = 1e4  # Second differences are aimed at least this many noise levels high.
+_FLAT = 1e-2  # A direction with less than this share of the usual curvature may be flatter than it seems,
+_GROWTH, _ROUNDS = 1e3, 4  # so it grows by up to this factor, and so often.
+_WEAK = 1e-4  # A bound or constraint that costs less than this share of f's size may not hold x at all.
 _STIFF = 1e-3  # An f below this share of its variation may lie in a valley whose fall is not small beside it.
 _FLATTEST = 1e-6  # The most by which a valley tightens the tolerance, since its floor may be truly level.
-_CLEAR = 1e-3  # The share of f's size that a saddle must promise.
+_STRIDE, _STRIDES = 4, 20
 
 
-def examine(state: State, explored: int) -> Asks[None]:
-    """Teach the Hessian all curvatures where that may matter, and move off a saddle.
+def free_directions(state: State) -> tuple[Floats, bool]:
+    """Return a basis of the moves within the active constraints, in lengths, and whether that is all to test.
 
-    `explored` counts the steps that the descent took. Fewer than n leave directions unseen.
+    It is not if it would be too large, or if a bound or constraint is active without being needed.
     """
-    found, n, y = state.derivatives, state.x.size, np.append(1.0, state.multipliers)
-    unseen = explored < n and state.task.origin is None
-    hessians = None
-    if 1 < n <= LARGEST and not state.noisy and (unseen or abs(state.values[0]) < _STIFF * state.spread[0]):
-        hessians = yield from _hessians(state)
-    if hessians is None:
-        resting = (np.abs(y)[:, None] * np.abs(found.gradient)).max(
-            axis=0
-        ) * state.lengths <= 10 * _CLEAR * size(state)
-        clear = y @ found.curvature * found.steps**2 < -20 * norm(state.weights * state.noise)
-        bends = np.where(resting & clear, y @ found.curvature * state.lengths**2, 0.0)
-        yield from _leave(state, bends.min(), 1.0 * (np.arange(n) == np.argmin(bends)))
-        return
-    lagrangian = np.tensordot(y, hessians, 1) * state.lengths * state.lengths[:, None]
-    inside = (state.box.lower < state.x) & (state.x < state.box.upper)
-    held = np.vstack(
-        [found.gradient[1:][(y[1:] != 0) | state.task.equality] * state.lengths, np.eye(n)[~inside]]
+    y, lengths, gradient = np.append(1.0, state.multipliers), state.lengths, state.derivatives.gradient
+    inside = np.minimum(state.x - state.box.lower, state.box.upper - state.x) > _NEAR_A_BOUND * lengths
+    rows, least = gradient[1:] * lengths, _WEAK * size(state)
+    norms, active = np.linalg.norm(rows, axis=1), (y[1:] != 0) | state.task.equality
+    if inside.sum() - active.sum() > LARGEST or state.derivatives.blind.any():
+        return np.zeros((lengths.size, 0)), False
+    held = (rows / np.maximum(norms, 1e-300)[:, None])[active][:, inside]
+    within = null_space(held, rcond=1e-6) if held.size else np.eye(inside.sum())
+    basis = np.zeros((lengths.size, within.shape[1]))
+    basis[inside] = within
+    loose = (
+        (state.values[1:] > -_NEAR_A_BOUND * norms) & (np.abs(y[1:]) * norms < least) & ~state.task.equality
     )
-    free = (
-        null_space(held / np.maximum(np.linalg.norm(held, axis=1, keepdims=True), 1e-300))
-        if len(held)
-        else np.eye(n)
+    return basis, not (loose.any() or (np.abs(y @ gradient) * lengths < least)[~inside].any())
+
+
+def examine(state: State, basis: Floats) -> Asks[bool]:
+    """Move to a lower point if the curvatures show one, and say whether they did."""
+    moves, fresh, usual = _REACH * basis.T * state.lengths, np.ones(basis.shape[1], dtype=bool), 0.0
+    slopes, bends = np.zeros((2, len(moves)))
+    blur = norm(state.weights * np.maximum(state.noise, np.spacing(state.terms())))
+    for _ in range(_ROUNDS):
+        if not fresh.any():
+            break
+        moves[fresh] *= _within_bounds(state, 2 * moves[fresh])[:, None]
+        slopes, hessian = yield from _differences(state, moves, fresh, slopes, bends)
+        if not np.isfinite(hessian).all():
+            break
+        bends, rotation = np.linalg.eigh(hessian)
+        if not usual:
+            usual = max(float(np.median(np.abs(hessian.diagonal()))), _CLEAR * blur)
+            floor = max(abs(state.values[0]) / _STIFF, _FLATTEST * state.spread[0])
+            state.least_spread = min(state.spread[0], max(bends[0] / _REACH**2 / 2, floor))
+        moves, slopes = rotation.T @ moves, slopes @ rotation
+        downward = bends[0] < -max(_FLAT * usual, 10 * blur)
+        if downward and (yield from _leave(state, -np.copysign(1, slopes[0]) * moves[0], -bends[0] / 2)):
+            return True
+        newton = -slopes / np.maximum(np.abs(bends), max(10 * blur, 1e-12 * usual, 1e-300))
+        if (gain := -slopes @ newton / 2) > margin(state) and (
+            yield from _leave(state, newton @ moves, gain)
+        ):
+            return True
+        fresh = bends < _FLAT * usual
+        moves[fresh] *= np.sqrt(usual / np.maximum(np.abs(bends[fresh]), usual / _GROWTH**2 + 1e-300))[
+            :, None
+        ]
+    return False
+
+
+def _differences(
+    state: State, moves: Floats, fresh: Mask, slopes: Floats, bends: Floats
+) -> Asks[tuple[Floats, Floats]]:
+    """Measure the slopes and the rows of the Hessian that are `fresh`. The others are known, and diagonal."""
+    first, second = np.nonzero(np.triu(fresh | fresh[:, None], 1))
+    offsets = np.vstack([moves[fresh], -moves[fresh], moves[first] + moves[second]])
+    values = yield state.box.project(state.x + offsets)
+    ahead, behind, crossed = np.split(
+        (values - state.values) @ np.append(1.0, state.multipliers), fresh.sum() * np.array([1, 2])
     )
-    bends, directions = np.linalg.eigh(free.T @ lagrangian @ free)
-    for step in (free @ directions).T[::-1] * state.lengths:  # The flattest comes last, and sets the default.
-        state.memory.add(step, hessians @ step)
-    if bends.size:
-        floor = max(abs(state.values[0]) / _STIFF, _FLATTEST * state.spread[0])
-        state.least_spread = min(state.spread[0], max(bends[0] / 2, floor))
-        yield from _leave(state, bends[0], free @ directions[:, 0])
+    slopes[fresh], bends[fresh] = (ahead - behind) / 2, ahead + behind
+    hessian, single = np.diag(bends), slopes + bends / 2
+    hessian[first, second] = hessian[second, first] = crossed - single[first] - single[second]
+    return slopes, hessian
 
 
-def _hessians(state: State) -> Asks[Floats | None]:
-    """Return every function's Hessian, or None if a probe is out of bounds or fails."""
-    found, x = state.derivatives, state.x
-    moves = np.diag(np.where(x + found.steps <= state.box.upper, found.steps, -found.steps))
-    first, second = np.triu_indices(x.size, 1)
-    points = x + moves[first] + moves[second]
-    if found.blind.any() or not state.box.contains(points).all():
-        return None
-    values, offsets = (yield points), points - x
-    crossed = values - state.values - offsets @ found.gradient.T - offsets**2 @ found.curvature.T / 2
-    hessians = found.curvature[:, :, None] * np.eye(x.size)
-    hessians[:, first, second] = hessians[:, second, first] = crossed.T / (
-        moves[first, first] * moves[second, second]
-    )
-    return hessians if np.isfinite(hessians).all() else None
+def _within_bounds(state: State, moves: Floats) -> Floats:
+    """Return the share of each move that stays within the bounds both ways."""
+    room = np.minimum(state.x - state.box.lower, state.box.upper - state.x)
+    return np.fmin.reduce(room / np.abs(moves), axis=1, initial=1.0)
 
 
-def _leave(state: State, bend: float, direction: Floats) -> Asks[None]:
-    """Move along `direction`, in lengths, if the Lagrangian bends down there and then truly falls."""
-    y = np.append(1.0, state.multipliers)
-    for share in (1.0, -1.0, 0.03, -0.03) if bend < -_CLEAR * size(state) else ():
-        values = yield from state.evaluate(d := share * direction * state.lengths / state.units)
-        if y @ (values - state.values) < -allowance(state):
-            yield from state.move(d, values)
-            return
+def _leave(state: State, move: Floats, gain: float) -> Asks[bool]:
+    """Lengthen `move` while the Lagrangian falls, or else shorten it once.
+
+    Go to the lowest point, if any is.
+    """
+    y, d, found = np.append(1.0, state.multipliers), move / state.units, None
+    lowest, slack = 0.0, (state.multipliers == 0) & ~state.task.equality
+    for _ in range(_STRIDES):
+        values = yield from state.evaluate(d)
+        broken = (values[1:] > np.maximum(state.task.best.tolerance, state.values[1:]))[slack].any()
+        if (change := y @ (values - state.values)) < lowest and not broken:
+            found, lowest = (d, values), change
+            if (state.point(d) != state.x + d * state.units).any() or norm(
+                d * state.units / state.lengths
+            ) > 1 / _REACH:
+                break
+        elif found or (gain := gain / _STRIDE**3) < allowance(state):
+            break
+        d = d * _STRIDE if found else d / _STRIDE**2
+    if found and lowest < -allowance(state):
+        yield from state.move(*found)
+        return True
+    return False

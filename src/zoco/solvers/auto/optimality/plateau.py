@@ -1,5 +1,6 @@
 """Large steps along the variables on which f shows no change at small ones."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,8 +59,9 @@ def cross_the_edges(task: Task, x: Floats, values: Floats, axes: Mask) -> Asks[N
     """Look just beyond both ends of the plateau along each of `axes`: a long step may have leapt a dip."""
     box, f = task.domain, task.best.values[0]
     assert isinstance(box, Box)
-    for move in np.vstack([reach := np.diag(extent(box, x, task.x0))[axes], -reach]):
-        level = x
+    reach = extent(box, x, task.x0)
+    for sign, axis in itertools.product((1, -1), np.flatnonzero(axes)):
+        level, move = x, sign * reach * (np.arange(x.size) == axis)
         for share in _SHARES:
             if (yield (beyond := box.project(x + share * move))[None, :])[0, 0] != values[0]:
                 break

@@ -92,7 +92,8 @@ def _own_sizes(state: State) -> Floats:
         np.sqrt(state.noise_model.magnitude(state.values)[0] / (state.spread[0] or 1.0)), _OFF_ZERO, 1.0
     )
     at_zero = np.where(held | state.noisy | (state.values[0] == 0), 1.0, share) * state.lengths
-    return np.where(state.x == 0, at_zero, np.abs(state.x))
+    far = np.asarray(state.calibration.anchor != 0) & (state.lengths < np.abs(state.x))
+    return np.where(state.x == 0, at_zero, np.where(far, state.lengths, np.abs(state.x)))
 
 
 def kinked(state: State, calibration: Calibration) -> bool:

@@ -7,10 +7,12 @@ from zoco._core.protocol import Asks, Task
 from zoco._core.sets import Box
 from zoco.solvers.auto.measure.cache import Cache
 from zoco.solvers.auto.measure.calibration import DEFERRED, detect_noise, first_probes
+from zoco.solvers.auto.measure.differences import along_axes
 from zoco.solvers.auto.measure.noise import inward, printed, twins
 from zoco.solvers.auto.optimality import plateau
 
 _SLOPE_CHANGE = 0.2  # A slope that changes by this share between neighbouring probes is none.
+_HAIR = 1e-5
 _BESIDE = 1e-4  # This share of an extent moves f by far more than its rounding, and stays on a plateau.
 
 
@@ -26,7 +28,14 @@ def discontinuous_at_the_start(task: Task, box: Box, cache: Cache) -> Asks[bool]
     axes = yield from still(task, x, values)
     if 2 * axes.sum() < axes.size:
         return False
-    return (yield from plateau.respond(task, x, values, axes, briefly=True)).f_changed
+    if not (yield from plateau.respond(task, x, values, axes, briefly=True)).f_changed:
+        return False
+    # A stationary start, such as zero in a product, differs from a plateau in that f has slopes elsewhere.
+    points, seen = cache.table(2)
+    row = int(np.nanargmax(np.abs(seen[:, 0] - values[0]))) if np.isfinite(seen[:, 0]).any() else 0
+    return (
+        not (yield points[row : row + 1] + _HAIR * (x - points[row]))[0, 0] - seen[row, 0] or not axes.all()
+    )
 
 
 def still(task: Task, x: Floats, values: Floats, axes: Mask | None = None) -> Asks[Mask]:
@@ -40,11 +49,16 @@ def level_sides(task: Task, box: Box, x: Floats, values: Floats) -> Asks[Mask]:
 
     The edge of a plateau has a jump on one side, which probes on both sides at once take for a slope.
     """
-    moves = np.diag(_BESIDE * plateau.extent(box, x, task.x0))
-    points = box.project(np.vstack([x + moves, x - moves]))
-    blocked = (points == x).all(axis=1, keepdims=True)  # At a bound, the other side speaks for both.
-    points = np.where(blocked, np.roll(points, x.size, axis=0), points)
-    return ((yield points) == values).reshape(2, x.size, -1).transpose(0, 2, 1)
+    step, sides = _BESIDE * plateau.extent(box, x, task.x0), []
+    for sign in (1, -1):  # At a bound, the other side speaks for both.
+        steps, left = (
+            np.where(box.project(x + sign * step) == x, -sign, sign) * step,
+            np.ones(x.size, dtype=bool),
+        )
+        while left.any():
+            sides.append((yield box.project(x + along_axes(steps, left))) == values)
+            left[: np.argmax(left) + len(sides[-1])] = False
+    return np.vstack(sides).reshape(2, x.size, -1).transpose(0, 2, 1)
 
 
 def resolves(task: Task, box: Box, x: Floats) -> Asks[bool]:

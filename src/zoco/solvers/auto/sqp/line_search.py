@@ -16,6 +16,7 @@ _BACKTRACKS = 14  # Each shortens a step by 0.6 or more, so the last is below a 
 _EXTENSIONS = 6  # Each may lengthen a step fourfold.
 _BISECTIONS = 6  # They place a kink to within 2% of the step.
 _STRAIGHT = 0.85  # A step that gains this share of the linear prediction has met no bend.
+_OVERSHOT, _BACK = 0.15, 0.4  # A step that gains less than this share is tried at ever this share of it.
 _SHARES = np.geomspace(0.1, 0.6, 20)[:, None]  # The safe range for shortening a step.
 
 
@@ -66,6 +67,8 @@ class LineSearch:
             if trial.merit < self.start - _SUFFICIENT * t * self.predicted + self.blur:
                 if shortened:
                     return (yield from self._cross(trial, too_long, bend))
+                if _OVERSHOT * t * self.predicted > self.start - trial.merit > 10 * self.blur:
+                    return (yield from self._look_back(trial, bend))
                 return trial if len(self.failed) > 1 else (yield from self._refine(trial))
             too_long = t
             t, shortened = t * self._best_share(trial), True
@@ -88,6 +91,15 @@ class LineSearch:
                 trial = other
             else:
                 too_long = t
+        return trial
+
+    def _look_back(self, trial: Trial, bend: Floats) -> Asks[Trial]:
+        """Shorten a step that gained far less than it promised, as it may have crossed a valley."""
+        t = trial.t
+        while (t := t * _BACK) * self.predicted > 2 * (self.start - trial.merit) and t > _BACK**_BACKTRACKS:
+            trial = min(
+                trial, (yield from self._try(t * self._step.d + t**2 * bend, t)), key=lambda each: each.merit
+            )
         return trial
 
     def _merit(self, values: Floats) -> float:

@@ -153,3 +153,12 @@ class State:
         """A convex problem's functions never fall below their tangents, and its equalities are linear."""
         below = np.where(np.append(False, self.task.equality), np.abs(missed), -missed)
         self.nonconvex |= bool((below > 1e-3 * reach + 1e-7 * self.spread + 10 * self.noise).any())
+
+
+def started_like(first: State, x: Floats, values: Floats) -> Asks[State]:
+    """Return a state at `x` that keeps only the calibration."""
+    other = State(first.task, x, values, first.calibration)
+    other.sizes = np.zeros_like(first.sizes)
+    yield from other.differentiate()
+    other.forget()
+    return other
