@@ -3,7 +3,7 @@ PYTHON ?= python3
 PY := .venv/bin/python
 SNAKEMAKE := $(PY) -m snakemake --cores all
 
-.PHONY: reproduce headline smoke benchmark benchmark-smoke test lint
+.PHONY: reproduce headline smoke benchmark benchmark-smoke benchmark-slow applications publish docs test lint
 
 reproduce: .venv/.pipeline
 	$(SNAKEMAKE) $(ARGS)
@@ -16,6 +16,19 @@ smoke: .venv/.pipeline
 
 benchmark benchmark-smoke: .venv/.benchmark
 	$(SNAKEMAKE) --config experiment=$@ $(ARGS)
+
+benchmark-slow: .venv/.benchmark .venv/.torch
+	$(SNAKEMAKE) --config experiment=$@ $(ARGS)
+
+applications: .venv/.benchmark
+	$(SNAKEMAKE) --config experiment=$@ $(ARGS)
+
+# Keep a finished reproduction in the repository.
+publish:
+	cp results/paper/report.pdf results/paper/tables/reference.csv paper/
+
+docs: .venv/.docs
+	$(PY) -m mkdocs build --strict --quiet
 
 test: .venv/.dev
 	$(PY) -m pytest --numprocesses auto --dist loadfile $(ARGS)

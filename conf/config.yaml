@@ -14,7 +14,8 @@ defaults:
 
 dim: 50
 seed: 0
-score: kkt  # kkt: Definition 1 at each iterate. value: the gap to the optimum at each evaluated point.
+workers: 1  # How many points count as one round.
+score: kkt  # kkt: the residual of each iterate. gap: its relative gap. value: the error of each evaluated point.
 tuned: null  # A tuning file, whose settings replace the method's.
 stop:
   epsilon: 1.0

@@ -14,4 +14,5 @@ grids:
     problems: [qcqp, controller]
     overrides: [variant.noise=1e-3, variant.decades=1, variant.failures=0.05]
   nonsmooth: {kind: benchmark, problems: [kinks, rough, integers], methods: [auto, nomad]}
+  workers: {kind: benchmark, problems: [stepped, designs], methods: [auto, cma-es], overrides: [workers=8]}
   coco: {kind: benchmark, problems: [coco], methods: [slsqp-restarts]}

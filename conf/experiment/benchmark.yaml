@@ -51,6 +51,31 @@ grids:
   integers: {<<: *nonsmooth, problems: [integers], methods: [auto, cma-es, nomad]}
   coco: {<<: *nonsmooth, label: bbob-constrained, problems: [coco], methods: [auto, slsqp, slsqp-restarts, cobyla, cma-es]}
 
+  stepped: {<<: *nonsmooth, problems: [stepped], methods: [auto, cma-es, nomad]}
+
+  # A costly simulator.
+  hs-workers: &workers
+    kind: benchmark
+    label: Hock-Schittkowski, 8 workers
+    methods: [auto, cma-es]
+    cases: [HS6, HS12, HS18, HS24, HS30, HS36, HS42, HS48, HS54, HS60, HS66, HS72, HS78, HS84, HS96]
+    overrides: [workers=8, stop.epsilon=1e-4, stop.evals_per_dim=1000]
+  hs-worker:
+    {<<: *workers, label: "Hock-Schittkowski, 1 worker", methods: [auto], overrides: [stop.epsilon=1e-4]}
+  stepped-workers: {<<: *workers, label: "stepped, 8 workers", problems: [stepped], cases: [all]}
+  kinks-workers: {<<: *workers, label: "kinks, 8 workers", problems: [kinks], cases: [all]}
+  integers-workers: {<<: *workers, label: "integers, 8 workers", problems: [integers], cases: [all]}
+  designs-20: &designs
+    kind: benchmark
+    label: designs, 20 evaluations
+    problems: [designs]
+    methods: [auto, cobyla]
+    cases: [all]
+    seeds: [0, 1]
+    overrides: [stop.evals_per_dim=null, stop.max_evals=20]
+  designs-50: {<<: *designs, label: "designs, 50 evaluations", overrides: [stop.evals_per_dim=null, stop.max_evals=50]}
+  designs-100: {<<: *designs, label: "designs, 100 evaluations", overrides: [stop.evals_per_dim=null, stop.max_evals=100]}
+
   applications: {kind: benchmark, problems: [classifier, controller]}
   qcqp: &large
     kind: benchmark

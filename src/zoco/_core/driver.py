@@ -88,6 +88,8 @@ class Driver:
         try:
             if points.shape[0] < self._wanted.shape[0]:
                 raise Stop(Status.MAX_EVALS)
+            if self.task:
+                self.task.spent = self.evals
             self._advance(values)
             if self.evals >= self.terms.max_evals:
                 raise Stop(Status.MAX_EVALS)

@@ -51,7 +51,7 @@ class Task:
     zero. `noise` holds the standard deviation of each value, once it is stated or detected. A solver may set
     `idle` to the variables that had no effect. `origin` is the first start of a run that was resumed
     elsewhere. `samples` is None unless the values come from samples that a seed chooses.
-    `workers` points can be evaluated in the time of one.
+    `workers` points can be evaluated in the time of one, and `spent` counts the evaluations so far.
     """
 
     x0: Array
@@ -71,6 +71,7 @@ class Task:
     origin: Floats | None = None
     samples: Samples | None = None
     workers: int = 1
+    spent: int = 1
 
 
 Asks: TypeAlias = Generator[Array, Array, T]

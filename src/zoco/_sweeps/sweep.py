@@ -60,7 +60,8 @@ def main(arguments: list[str]) -> int:
 
 def path_of(spec: Spec) -> Path:
     """Name the result after the run's identity, so that repeating a run replaces it."""
-    digest = hashlib.sha256(json.dumps(asdict(spec), sort_keys=True).encode()).hexdigest()[:10]
+    settings = {key: value for key, value in asdict(spec).items() if (key, value) != ("workers", 1)}
+    digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:10]
     folder = results.ROOT / spec.experiment / "runs" / spec.grid / spec.problem.name / spec.method.name
     return folder / f"n{spec.dim}-seed{spec.seed}-{digest}.json"
 

@@ -113,6 +113,7 @@ class Config:
     score: str = "kkt"
     dim: int = 50
     seed: int = 0
+    workers: int = 1
     tuned: str | None = None
 
 
@@ -237,6 +238,7 @@ def spec_of(config: DictConfig, choices: dict[str, str], grid: str) -> Spec:
         score=config.score,
         dim=0 if getattr(problem.cls(), "fixed_size", False) else config.dim,
         seed=config.seed,
+        workers=config.workers,
     )
 
 

@@ -56,7 +56,7 @@ class Run:
         self._trace = Trace("queries" if self._by_value else "iteration", self._measure)
         self._first_measure = math.inf
         self._patience, self._last_gain = patience, (0, math.inf)
-        self._verdict = ""
+        self._verdict, self._rounds, self._best_feasible = "", 0, math.inf
         self._oracle = Clock(spec.backend.timer())
         terms = Terms(
             spec.stop.budget(instance.x0.size),
@@ -64,6 +64,7 @@ class Run:
             keep_best=self._by_value,
             time_limit=spec.stop.time_limit,
             stochastic=instance.sampled,
+            workers=spec.workers,
         )
         solver = spec.solver(instance)
         if instance.sampled and getattr(solver, "exact_values_only", False):
@@ -83,6 +84,7 @@ class Run:
                         values = self._evaluate(true_points, driver.samples.seed if driver.samples else 0)
                     if self._by_value:
                         self._score_points(true_points, values)
+                    self._rounds += -(-points.shape[0] // self._spec.workers)
                     driver.tell(view.distort(points, values), instance.equality)
                     self._stop_if_solved()
                 return Outcome(self._summary(), self._trace.columns())
@@ -131,16 +133,20 @@ class Run:
         values = self._instance.evaluate(points) if self._instance.sampled else to_numpy(values)
         violation = scoring.worst_violation(self._instance, points, values)
         errors = scoring.errors(values[:, 0], violation, self._optimum)
+        feasible = values[violation <= scoring.FEASIBLE, 0]
+        self._best_feasible = float(np.fmin.reduce(feasible, initial=self._best_feasible))
         for i in np.flatnonzero(errors < self._trace.least):
             if errors[i] < self._trace.least:
                 scores = {"f": values[i, 0], "violation": violation[i], "error": errors[i]}
-                self._trace.add(self._costs(self._driver.evals + int(i) + 1, pending=1) | scores)
+                self._trace.add(self._costs(self._driver.evals + int(i) + 1, pending=int(i) + 1) | scores)
 
     def _costs(self, queries: int, pending: int = 0) -> dict[str, float]:
+        """`pending` counts the points of the current batch that are included."""
         driver = self._driver
         return {
             "queries": queries,
-            "batches": driver.batches + pending,
+            "batches": driver.batches + bool(pending),
+            "rounds": self._rounds + -(-pending // self._spec.workers),
             "seconds": driver.clock.seconds + self._oracle.seconds,
         }
 
@@ -162,6 +168,8 @@ class Run:
             **self._costs(driver.evals),
             "solver_seconds": driver.clock.seconds,
         }
+        if math.isfinite(self._best_feasible):
+            summary["best_feasible"] = self._best_feasible
         if driver.iterate is None:
             return summary
         answer = driver.answer()

@@ -13,6 +13,7 @@ MEASURES = {"kkt": "residual", "value": "error", "gap": "gap"}
 """What each score calls the number that a run must bring below epsilon."""
 
 VIOLATION_WEIGHT = 10
+FEASIBLE = 1e-5  # The largest violation of a run's best feasible point.
 """An error of 1e-4 means a relative gap of at most 1e-4 and a violation of at most 1e-5."""
 
 

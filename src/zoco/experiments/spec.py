@@ -81,6 +81,7 @@ class Spec:
     score: str
     dim: int
     seed: int
+    workers: int = 1
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Spec":
@@ -96,6 +97,7 @@ class Spec:
         if not getattr(problem, "fixed_size", False):
             check.count("dim", self.dim, most=MAX_DIM)
         check.count("seed", self.seed, least=0)
+        check.count("workers", self.workers)
         check.keys("score", [self.score], MEASURES)
         self.stop.validate()
         self.build_variant()

@@ -1,4 +1,4 @@
-"""Kinks, terraces and integers, on random convex problems whose optima are known."""
+"""Kinks, jumps and integers, on random convex problems whose optima are known."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -89,6 +89,27 @@ class _Rough(_Planted):
         return values
 
 
+class _Stepped(_Planted):
+    """f comes in steps that are not level, as with an adaptive mesh. Only the lowest is, so the optimum is 0.
+
+    The constraint only passes or fails, and about a fifth of the box cannot be run.
+    """
+
+    def evaluate(self, points: Floats) -> Floats:
+        d, step = points - self._solution, self.x0.size / 10
+        sides = d @ self._rows.T / self.x0.size**0.5
+        f, h = self._with_constraint(self._bowl(d), d).T
+        level, within = np.divmod(f / step, 1)
+        tilt = {
+            "sloped": 0.02 * within,
+            "sawtooth": 0.3 * (1 - within),
+            "tilted": 0.02 * (1 + np.sin(sides[:, 1])),
+        }
+        values = np.column_stack([step * (level + (level > 0) * tilt[self._shape]), h > 0])
+        values[np.cos(3 * sides[:, 0]) < -0.8] = np.nan
+        return values
+
+
 class _Mixed(Instance):
     """The first half of the variables is whole. A plane and a ball cut off the free minimum."""
 
@@ -144,6 +165,15 @@ class Rough(_Family):
 
     def instance(self, dim: int, rng: np.random.Generator) -> Instance:
         return _Rough(*self.parts(rng))
+
+
+@dataclass(frozen=True)
+class Stepped(_Family):
+    shapes = ("sloped", "sawtooth", "tilted")
+    dims = (2, 3, 5, 8)
+
+    def instance(self, dim: int, rng: np.random.Generator) -> Instance:
+        return _Stepped(*self.parts(rng))
 
 
 @dataclass(frozen=True)

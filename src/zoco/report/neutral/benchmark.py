@@ -12,7 +12,8 @@ from zoco.report.table import Table
 TOLERANCE = 1e-4
 TOLERANCES = (1e-2, TOLERANCE, 1e-6)
 NOISY_FACTOR = 100
-BUDGETS = (10, 25, 100)
+BUDGETS = (2, 3, 5, 10, 25, 100)
+NEAR = 0.1
 
 
 def cost(runs: Frame, tolerance: float = TOLERANCE, column: str = "queries") -> Any:
@@ -58,7 +59,11 @@ def benchmark(data: Data) -> Table:
                         f"in_{budget}(n+1)": int((queries <= budget * (runs["n"] + 1)).sum())
                         for budget in BUDGETS
                     },
+                    "within_10%": int(
+                        (runs["best_feasible"] - runs["optimum"] <= NEAR * runs["optimum"].abs()).sum()
+                    ),
                     "queries": _median(queries),
+                    "rounds": _median(cost(runs, column="rounds")),
                     "batches": _median(cost(runs, column="batches")),
                     "seconds": _median(cost(runs, column="seconds")),
                     "queries_to_stop": np.nan if runs["reached"].any() else float(runs["queries"].median()),

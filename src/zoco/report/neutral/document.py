@@ -39,7 +39,8 @@ _COUNTING = (
 _SOLVED = (
     "A run has solved a problem once it evaluates a point with a violation of at most 1e-5 and f at most "
     "f* + 1e-4 max(1, |f*|). Under noise, the returned point is scored on the true functions instead, at "
-    "tolerances 100 times wider. Costs are medians over the runs that a solver solved."
+    "tolerances 100 times wider. Costs are medians over the runs that a solver solved. A round gives each "
+    "worker one point. Within 10% counts the runs with a feasible point below f* + 0.1 |f*|."
 )
 
 

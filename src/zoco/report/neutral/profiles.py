@@ -19,11 +19,12 @@ def performance_profiles(data: Data) -> Figure:
 
 
 def _profiles(data: Data, *, relative: bool) -> Figure:
-    """Draw a row for each collection of problems without noise, and a column for each tolerance."""
+    """Draw a row for each serial collection without noise, and a column for each tolerance."""
     runs = data.runs("benchmark")
-    collections = [
-        (name, rows) for name, rows in benchmark.sets(runs) if rows["named"].all() and not rows["noise"].any()
+    plain_runs = runs[
+        runs["named"] & (runs["noise"] == 0) & (runs["workers"] == 1) & runs["max_evals"].isna()
     ]
+    collections = [(name, rows) for name, rows in benchmark.sets(plain_runs) if rows["label"].nunique() > 1]
     collections = collections or [("all problems", runs)]
     figure, grid = panels(len(collections), len(benchmark.TOLERANCES), 1.9, sharex=True, sharey=True)
     for row, (name, rows) in zip(grid, collections, strict=True):

@@ -16,7 +16,10 @@ _KINKED = "x lies on a kink, where the slopes from all sides together promise no
 
 
 def descend(run: Run) -> Phase[Outcome]:
-    run.end = yield from smooth(run.task, *run.start, run.further)
+    calibration, run.calibration = run.calibration, None
+    run.end = yield from smooth(run.task, *run.start, run.further, calibration)
+    if run.end.jumps:
+        return run.conclude(None)
     return Outcome.STALLED if run.end.status is Status.STALLED else Outcome.STATIONARY
 
 
@@ -50,7 +53,9 @@ def bundle_method(run: Run) -> Phase[Outcome]:
     method = bundle.Bundle(state, x, values)
     if not (yield from method.descend()):
         return run.conclude(None)
-    if (yield from method.rises_sharply()):
+    if not state.inconsistent and (
+        yield from method.rises_sharply()
+    ):  # A cusp of the constraints is no kink.
         yield Iterate(method.x, method.values, method.multipliers)
         sides = yield from smoothness.level_sides(task, run.box, method.x, method.values)
         hidden = yield from _on_a_plateau(run, method.x, method.values, sides)

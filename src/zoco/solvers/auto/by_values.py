@@ -9,7 +9,7 @@ from zoco._core.status import Status, Stop
 from zoco.solvers.auto.local import polish
 from zoco.solvers.auto.measure import tolerance
 from zoco.solvers.auto.measure.cache import Phase, unreported
-from zoco.solvers.auto.measure.calibration import first_probes
+from zoco.solvers.auto.measure.calibration import first_probes, glance
 from zoco.solvers.auto.multistart import RESTARTS, SMALL, far_point
 from zoco.solvers.auto.nonsmooth.direct_search import NEGLIGIBLE, DirectSearch
 from zoco.solvers.auto.nonsmooth.integers import Lattice
@@ -26,7 +26,8 @@ def classify(run: Run) -> Phase[Outcome]:
     task, box = run.task, run.box
     if box.whole.any():
         return Outcome.INTEGERS
-    if not (yield from smoothness.discontinuous_at_the_start(task, box, run.cache)):
+    run.calibration = yield from glance(task, box)
+    if run.calibration or not (yield from smoothness.discontinuous_at_the_start(task, box, run.cache)):
         return Outcome.SMOOTH
     slopes = (yield from first_probes(task, task.x0, task.values)).gradient
     tolerance.estimate(task, task.x0, task.values, slopes, plateau.extent(box, task.x0, task.x0))

@@ -9,25 +9,35 @@ from zoco._core.incumbent import Incumbent
 from zoco._core.protocol import Iterate, Task
 from zoco._core.sets import Box, FreeVariables
 from zoco._core.status import Status, Stop
-from zoco.solvers.auto.measure.cache import Phase
-from zoco.solvers.auto.measure.calibration import calibrate
+from zoco.solvers.auto.measure.cache import Ahead, Phase
+from zoco.solvers.auto.measure.calibration import Calibration, calibrate
 from zoco.solvers.auto.multistart import restart
 from zoco.solvers.auto.optimality.check import decide
 from zoco.solvers.auto.sqp import averaging, kinks
 from zoco.solvers.auto.sqp.descent import Termination, descend
 from zoco.solvers.auto.sqp.state import State
+from zoco.solvers.auto.sqp.step import propose
 from zoco.solvers.auto.sqp.termination import coarse
 
 
-def smooth(task: Task, x: Floats, values: Floats, restarts: float | None) -> Phase[Termination]:
+def smooth(
+    task: Task, x: Floats, values: Floats, restarts: float | None, calibration: Calibration | None = None
+) -> Phase[Termination]:
     """Descend and check. Under noise, average to the end of the run; otherwise try the further starts."""
     first = x is task.x0
-    x, values = yield from kinks.step_aside(task, x, values)
-    state = State(task, x, values, (yield from calibrate(task, x, values)))
+    if calibration is None:
+        x, values = yield from kinks.step_aside(task, x, values)
+        calibration = yield from calibrate(task, x, values)
+    state = State(task, x, values, calibration)
     if first:
         state.publish()
     end = yield from descend(state)
     assert end
+    if end.status is Status.CONVERGED and task.max_evals - task.spent <= 2 * x.size:
+        yield from state.evaluate(propose(state)[1].d)
+        raise Stop(
+            Status.MAX_EVALS, "x is probably a minimum, but too few evaluations were left to check it."
+        )
     end = yield from decide(end)
     if averaging.worthwhile(end.state, end.status) and not coarse(end.state):
         raise Stop((yield from averaging.average(end.state)))
@@ -51,9 +61,12 @@ def polish(task: Task, x: Floats, values: Floats) -> Phase[Status]:
         except StopIteration as end:
             return end.value.status
         finally:
+            inner.spent = task.spent
             task.noise, task.best.trusted = inner.noise, task.best.trusted and best.trusted
             task.best.adapt_tolerance(best.tolerance)
         if isinstance(item, Iterate):
             answer = yield replace(item, x=free.expand(item.x), converged=False)
+        elif isinstance(item, Ahead):
+            answer = yield Ahead(free.expand(item.points))
         else:
             best.offer(item, answer := (yield free.expand(item)))

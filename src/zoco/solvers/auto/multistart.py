@@ -8,7 +8,7 @@ from zoco._core.arrays import Floats, largest
 from zoco._core.protocol import Task
 from zoco._core.sets import Box
 from zoco._core.status import Status
-from zoco.solvers.auto.measure.cache import Phase
+from zoco.solvers.auto.measure.cache import Phase, side_by_side
 from zoco.solvers.auto.optimality.check import decide
 from zoco.solvers.auto.sqp.descent import Termination, descend
 from zoco.solvers.auto.sqp.state import State, started_like
@@ -39,21 +39,34 @@ def restart(end: Termination, first: State, count: float | None) -> Phase[Termin
     returns = 0
     while end.status is not Status.UNBOUNDED:
         if task.best.trusted and returns < _RETURNS and end.beaten_by(task.best.values):
-            x, values, returns = task.best.x, task.best.values, returns + 1
+            points, returns = task.best.x[None, :], returns + 1
         elif count:
-            x, count = far_point(task, end.state.x, _reach(end.state, first), visited), count - 1
-            visited.append(x)
-            values = (yield x[None, :])[0].copy()
-            if np.isnan(values[0]):
-                continue
+            for _ in range(together := int(min(count, task.workers))):
+                visited.append(far_point(task, end.state.x, _reach(end.state, first), visited))
+            points, count = np.array(visited[-together:]), count - together
         else:
             break
-        other = yield from started_like(first, x, values)
-        if better := (yield from descend(other, end, partial(_hopeless, other, end))):
-            better = yield from decide(better)
-            end = better if end.beaten_by(better.state.values) or better.status is Status.UNBOUNDED else end
-        visited.append(other.x)
+        starts = [
+            (x, values) for x, values in zip(points, (yield points), strict=True) if not np.isnan(values[0])
+        ]
+        descents = [_descent(first, x, values, end, visited) for x, values in starts]
+        found = [(yield from descents[0])] if len(descents) == 1 else (yield from side_by_side(descents))
+        for better in sorted(filter(None, found), key=lambda each: each.state.values[0]):
+            if len(found) == 1 or end.beaten_by(better.state.values) or better.status is Status.UNBOUNDED:
+                better = yield from decide(better)
+                end = (
+                    better if end.beaten_by(better.state.values) or better.status is Status.UNBOUNDED else end
+                )
     return end
+
+
+def _descent(
+    first: State, x: Floats, values: Floats, rival: Termination, visited: list[Floats]
+) -> Phase[Termination | None]:
+    other = yield from started_like(first, x, values)
+    found = yield from descend(other, rival, partial(_hopeless, other, rival))
+    visited.append(other.x)
+    return found
 
 
 def _hopeless(state: State, rival: Termination, iteration: int) -> bool:

@@ -10,6 +10,7 @@ from zoco._core.protocol import Task
 from zoco._core.sets import Box
 from zoco._core.status import Status, Stop
 from zoco.solvers.auto.measure.cache import Cache
+from zoco.solvers.auto.measure.calibration import Calibration
 from zoco.solvers.auto.nonsmooth.direct_search import DirectSearch
 from zoco.solvers.auto.sqp.descent import Termination
 
@@ -46,6 +47,7 @@ class Run:
     def __init__(self, task: Task, box: Box, restarts: float | None) -> None:
         self.task, self.box, self.best, self.cache = task, box, task.best, Cache(task)
         self.start, self.restarts, self.further = (task.x0, task.values), restarts, restarts
+        self.calibration: Calibration | None = None
         self.verdict: Stop | None = None
         self.sweeps: Sweeps | None = None
         self.nonconvex = self.extrapolated = False

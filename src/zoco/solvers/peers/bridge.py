@@ -27,7 +27,7 @@ class Line:
     def __init__(self, task: Task, pipe: Connection) -> None:
         assert isinstance(task.domain, Box)
         self.x0, self.box, self.equality, self.max_evals = task.x0, task.domain, task.equality, task.max_evals
-        self.seed = int(task.rng.integers(1, 2**20))
+        self.seed, self.workers = int(task.rng.integers(1, 2**20)), task.workers
         self._pipe, self._known = pipe, {task.x0.tobytes(): task.values}
         # Not process_time, which only counts whole ticks while the time limit's timer is set.
         self._seconds, self._resumed = 0.0, time.thread_time()

@@ -13,7 +13,7 @@ _REDRAWS = 50
 
 @dataclass(frozen=True)
 class CMAES(Peer):
-    """`population` multiplies the default population size; under noise a larger one does better."""
+    """`population` multiplies the default size, or the number of workers. Noise favours a larger one."""
 
     population: int = 1
     package: ClassVar[str] = "cma"
@@ -34,7 +34,7 @@ class CMAES(Peer):
         options = {
             "bounds": [box.lower, box.upper],
             "CMA_stds": np.minimum(np.maximum(np.abs(line.x0), 1) / 2, (box.upper - box.lower) / 4),
-            "popsize": self.population * (4 + int(3 * np.log(n))),
+            "popsize": self.population * (line.workers if line.workers > 3 else 4 + int(3 * np.log(n))),
             "seed": line.seed,
             "maxiter": line.max_evals,
             "tolfun": 0,

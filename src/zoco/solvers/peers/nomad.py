@@ -9,15 +9,18 @@ from zoco._core.arrays import largest
 from zoco._core.incumbent import DEFAULT_CTOL, violations
 from zoco.solvers.peers.bridge import Line, Peer
 
+_QP_SEARCH = ("QP_SEARCH true", "QUAD_MODEL_SEARCH false", "DIRECTION_TYPE ORTHO N+1 NEG")
+
 
 @dataclass(frozen=True)
 class NOMAD(Peer):
     """NOMAD 4, with Mads-PIP where there are equalities, as its manual advises.
 
-    Its quadratic models are minimised by its QP solver. The default runs MADS on them, which
-    takes several times as long for about as many queries, and so meets a time limit sooner.
+    With `qp_search`, its quadratic models are minimised by its QP solver. Its default runs MADS on them,
+    which takes several times as long, and so meets a time limit sooner.
     """
 
+    qp_search: bool = True
     package: ClassVar[str] = "PyNomad"
 
     def solve(self, line: Line) -> tuple[bool, str]:
@@ -50,9 +53,7 @@ class NOMAD(Peer):
             f"MAX_BB_EVAL {min(line.max_evals, 2**31 - 1)}",
             f"MADSPIP_OPTIMIZATION {str(line.equality.any()).lower()}",
             f"BB_INPUT_TYPE ( {' '.join('I' if whole else 'R' for whole in line.box.whole)} )",
-            "QP_SEARCH true",
-            "QUAD_MODEL_SEARCH false",
-            "DIRECTION_TYPE ORTHO N+1 NEG",
+            *(_QP_SEARCH if self.qp_search else ()),
             "DISPLAY_DEGREE 0",
             f"SEED {line.seed % 1000}",
         ]

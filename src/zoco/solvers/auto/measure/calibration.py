@@ -7,14 +7,19 @@ import numpy as np
 from zoco._core.arrays import EPS, Floats, Mask
 from zoco._core.protocol import Asks, Task
 from zoco._core.sets import Box
-from zoco.solvers.auto.measure.differences import Derivatives, differentiate, merged
-from zoco.solvers.auto.measure.noise import measure_noise, radius_factors, twins
+from zoco.solvers.auto.measure.cache import Ahead
+from zoco.solvers.auto.measure.differences import CENTRAL, FORWARD, Derivatives, differentiate, merged
+from zoco.solvers.auto.measure.noise import measure_noise, printed, radius_factors, twins
 
 REACH = 1e-3  # The probes' distance, as a share of a variable's length.
 DEFERRED = 1e-10  # Noise below this share of a function's size can wait until progress stalls.
 _OVERSHOT = (
     0.01  # A second difference of this share of a value is far more than probes this near should show.
 )
+_UNUSUAL = 3e-3  # A variable whose length changes each function by less than this share needs a closer look,
+_STEEP = 0.03  # as does one whose probe changes f by more than this share.
+_LOOSE, _PARTS = 30, 6  # Bounds within this many sizes of x make a length of this part of their width.
+_ABOVE_BLUR = 100  # It must also be this many times what tells twins apart.
 _NEARER, _SAME = 30, 0.3  # Probes this much nearer must give the same parabola, within this share.
 _SPAN = 30  # The length is then this many of the nearer probes' distances.
 _FINEST = 1e4  # Probes stay this many roundings of x apart.
@@ -36,7 +41,8 @@ _STEADY = 10  # Noise grows this much from a twin to the first of those, and on,
 class Calibration:
     """`lengths` are the variables' typical sizes, which grow with the distance from `anchor`.
 
-    In `units`, their curvatures are about equal. `noisy` values are `random` unless a point repeats its own.
+    In `units`, their `curvatures` are about equal, if those were measured. `noisy` values are `random` unless
+    a point repeats its own.
     """
 
     derivatives: Derivatives
@@ -46,24 +52,60 @@ class Calibration:
     noisy: bool
     random: bool
     anchor: Floats | float = 0.0
+    curvatures: bool = True
 
 
-def first_probes(task: Task, x: Floats, values: Floats, axes: Mask | None = None) -> Asks[Derivatives]:
+def first_probes(
+    task: Task, x: Floats, values: Floats, axes: Mask | None = None, probes: int = CENTRAL
+) -> Asks[Derivatives]:
     """Probe each axis both ways. The points are the same each time, so the archive serves a second call."""
     assert isinstance(task.domain, Box)
     uneven = 0.95 + 0.05 * np.cos(np.arange(x.size))
     return (
         yield from differentiate(
-            x, values, REACH * first_lengths(x, task.domain) * uneven, 2, task.domain, axes
+            x, values, REACH * first_lengths(x, task.domain) * uneven, probes, task.domain, axes
         )
     )
 
 
+def twin_of(x: Floats, lengths: Floats, box: Box) -> Floats:
+    """Return the same twin each time, so that it can be evaluated ahead."""
+    return twins(x, lengths, box, np.random.default_rng(0), 1)
+
+
+def glance(task: Task, box: Box) -> Asks[Calibration | None]:
+    """Calibrate at the start from one probe on each axis and a twin, unless these show anything unusual."""
+    x, values, lengths = task.x0, task.values, first_lengths(task.x0, box)
+    yield Ahead(twin_of(x, lengths, box))
+    if -(-(2 * x.size + 1) // task.workers) == -(-(x.size + 1) // task.workers) or task.noise is not None:
+        return None  # Probes on both sides then take no longer.
+    found = yield from first_probes(task, x, values, probes=FORWARD)
+    change = variation(found, lengths)
+    sizes = np.maximum(np.abs(values), change.max(axis=1))
+    weak = (change <= _UNUSUAL * sizes[:, None]).all(axis=0)
+    steep = np.abs(found.gradient[0]) * found.steps > (_STEEP * abs(values[0]) or np.inf)
+    rounded = printed(values[0] + found.gradient[0] * found.steps).all() and found.still[0].any()
+    if (
+        weak.any()
+        or steep.any()
+        or rounded
+        or change[0].sum() < _UNUSUAL * abs(values[0])
+        or 2 * found.still[0].sum() > x.size
+    ):
+        return None
+    if (yield from detect_noise(task, x, values, lengths, sizes)).any():
+        return None
+    return Calibration(
+        found, lengths, lengths, np.zeros_like(values), noisy=False, random=False, curvatures=False
+    )
+
+
 def first_lengths(x: Floats, box: Box) -> Floats:
-    """Guess each variable's length from its size or, at zero, from its bounds."""
-    width = box.upper - box.lower
+    """Guess each variable's length from its bounds, or from its size if they are far wider."""
+    width, size = box.upper - box.lower, np.abs(x)
+    at_zero = np.where(np.isfinite(width), np.maximum(width / 100, 1), 1)
     return np.minimum(
-        np.where(x == 0, np.where(np.isfinite(width), np.maximum(width / 100, 1), 1), np.abs(x)), width
+        np.where(x == 0, at_zero, np.maximum(size, np.where(width < _LOOSE * size, width / _PARTS, 0))), width
     )
 
 
@@ -73,7 +115,7 @@ def detect_noise(task: Task, x: Floats, values: Floats, lengths: Floats, sizes: 
     assert isinstance(box, Box)
     if task.noise_stated and task.noise is not None:
         return task.noise
-    twin = twins(x, lengths, box, task.rng, 1)
+    twin = twin_of(x, lengths, box)
     near = (yield twin)[0] - values
     if (quiet := np.abs(near) <= DEFERRED * sizes).all():
         return np.zeros_like(values)
@@ -93,7 +135,7 @@ def calibrate(task: Task, x: Floats, values: Floats, noise: Floats | None = None
         first_lengths(x, box),
         (yield from first_probes(task, x, values)),
     )
-    found, narrow = yield from _narrowed(x, values, found, guess, box)
+    found, narrow = yield from _narrowed(task, x, values, found, guess)
     anchor, guess = np.where(narrow < guess, x, 0.0), narrow
     sizes = np.maximum(np.abs(values), variation(found, guess).max(axis=1))
     if noise is None:
@@ -128,30 +170,33 @@ def clear_curvature(found: Derivatives, values: Floats, lengths: Floats, noise: 
 
 
 def _narrowed(
-    x: Floats, values: Floats, found: Derivatives, guess: Floats, box: Box
+    task: Task, x: Floats, values: Floats, first: Derivatives, guess: Floats
 ) -> Asks[tuple[Derivatives, Floats]]:
     """Shorten a length where the probes overshoot all that happens, as for a date or another far location.
 
-    Such probes change a function by much of its size, and nearer ones then show another parabola.
+    Such probes change a function by much of its size, and ever nearer ones settle on another parabola. Noise,
+    rounding and kinks never settle.
     """
-    lengths = guess
-    axes = (x != 0) & (np.abs(found.curvature) * found.steps**2 > _OVERSHOT * np.abs(values)[:, None]).any(
-        axis=0
-    )
+    box, found, lengths = task.domain, first, guess
+    assert isinstance(box, Box)
+    bends = np.abs(found.curvature) * found.steps**2
+    overshot = (x != 0) & (bends > _OVERSHOT * np.abs(values)[:, None])
+    if overshot.any():
+        blur = task.noise if task.noise is not None else np.abs((yield twin_of(x, guess, box))[0] - values)
+        overshot &= bends > _ABOVE_BLUR * blur[:, None]
+    axes = overshot.any(axis=0)
     for _ in range(_ROUNDS):
-        if not (axes := axes & (found.steps > _FINEST * np.spacing(np.abs(x)))).any():
+        if not (active := axes & (found.steps > _FINEST * np.spacing(np.abs(x)))).any():
             break
-        near = yield from differentiate(x, values, found.steps / _NEARER, 2, box, axes)
-        far, bent = (
-            variation(found, found.steps),
-            np.abs(near.curvature - found.curvature) * found.steps**2 / 2,
-        )
-        axes &= ~near.blind & (
-            np.abs(near.gradient - found.gradient) * found.steps + bent
-            > _SAME * far + 1e-9 * np.abs(values)[:, None]
-        ).any(axis=0)
-        found, lengths = merged(found, near, axes), np.where(axes, _SPAN * near.steps, lengths)
-    return found, lengths
+        near = yield from differentiate(x, values, found.steps / _NEARER, 2, box, active)
+        missed = np.abs(near.gradient - found.gradient) * found.steps
+        missed += np.abs(near.curvature - found.curvature) * found.steps**2 / 2
+        differ = (missed > _SAME * variation(found, found.steps) + 1e-9 * np.abs(values)[:, None]).any(axis=0)
+        differ &= active & ~near.blind
+        axes &= differ | ~active
+        found, lengths = merged(found, near, differ), np.where(differ, _SPAN * near.steps, lengths)
+    unsettled = axes | found.still.all(axis=0)
+    return merged(found, first, unsettled), np.where(unsettled, guess, lengths)
 
 
 def _find_lengths(

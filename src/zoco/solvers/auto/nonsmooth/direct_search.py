@@ -38,6 +38,7 @@ _PENALTY_GAP = (
 )
 _STRIDES = 30  # Steps in a row along a way that pays, before the next poll.
 _FURTHEST = 1e12  # This many extents out, the search leaves x to the parts that can judge an endless fall.
+_POLL_COST, _MOST_MODELS = 2, 8  # The evaluations of a poll on one worker; the models fitted for a batch.
 _RECENT = 3000  # The points searched for neighbours, so that a poll's cost stays bounded.
 _LARGEST_MODEL = 100  # With more variables, a fit costs more than its step is worth.
 
@@ -71,9 +72,9 @@ class DirectSearch:
                 break
         ranks = [self._rank(self.values)]
         while self.radius > _FINEST and largest(self.x / self._scale) < _FURTHEST:
-            if (yield from self._poll()):
+            if (yield from self._poll() if self._task.workers == 1 else self._poll_together()):
                 yield Iterate(best.x, best.values, np.zeros(self.values.size - 1))
-            ranks.append(self._rank(self.values))
+            ranks += [self._rank(self.values)] * max(1, self._task.workers // _POLL_COST)
             idle = len(ranks) > patience and self._share(ranks[-1 - patience], ranks[-1]) < NEGLIGIBLE
             window = patience * (1 if afresh else 2)
             if idle or (len(ranks) > window and self._share(ranks[-1 - window], ranks[-1]) < SLOW):
@@ -95,6 +96,20 @@ class DirectSearch:
                     break
         return self._rank(self.values) < start
 
+    def _poll_together(self) -> Asks[bool]:
+        """Give each worker a point: from random models, further along the last gain, and from polls."""
+        start, workers = self._rank(self.values), self._task.workers
+        found = [self._model_point() for _ in range(min(workers // 2, _MOST_MODELS))]
+        found += [self.x + 1.5 * self._move] * bool(workers > 2 and self._move.any())
+        trials = [(x, False) for x in found if x is not None and np.isfinite(x).all()]
+        trials += [self._poll_point() for _ in range(workers - len(trials))]
+        points, radius = np.array([self._rounded(x, adapts) for x, adapts in trials]), self.radius
+        self._move = np.zeros_like(self.x)
+        for x, values, (_, adapts) in zip(points, (yield points), trials, strict=True):
+            self._judge(x, values, adapts)
+        self.radius = max(self.radius, radius * _NARROW**_POLL_COST / _WIDEN)
+        return self._rank(self.values) < start
+
     def _share(self, before: tuple[float, float], after: tuple[float, float]) -> float:
         """Return a gain as a share of the violation, or else of all that f has moved since the start."""
         if before[0] > 0:
@@ -114,8 +129,13 @@ class DirectSearch:
         """Evaluate `x`, move there unless it is worse, and say whether it is better."""
         if x is None or not np.isfinite(x).all():
             return False
-        x = self._box.project(x + self._box.whole * self._rng.uniform(-0.5, 0.5, x.size) * adapts)
-        values = (yield x[None, :])[0]
+        x = self._rounded(x, adapts)
+        return self._judge(x, (yield x[None, :])[0], adapts)
+
+    def _rounded(self, x: Floats, randomly: bool) -> Floats:
+        return self._box.project(x + self._box.whole * self._rng.uniform(-0.5, 0.5, x.size) * randomly)
+
+    def _judge(self, x: Floats, values: Floats, adapts: bool) -> bool:
         new, old = self._rank(values), self._rank(self.values)
         if new < old:
             self._move = x - self.x

@@ -10,14 +10,19 @@ from zoco.solvers.auto.measure.calibration import DEFERRED, detect_noise, first_
 from zoco.solvers.auto.measure.differences import along_axes
 from zoco.solvers.auto.measure.noise import inward, printed, twins
 from zoco.solvers.auto.optimality import plateau
+from zoco.solvers.auto.sqp import jumps
 
 _SLOPE_CHANGE = 0.2  # A slope that changes by this share between neighbouring probes is none.
-_HAIR = 1e-5
+_LONG_STEP, _SLIGHT = (
+    10,
+    0.02,
+)  # Slopes are slight if this part of an extent changes f by less than this share.
+_HAIR = 1e-5  # The share of a long step over which its last slope is measured.
 _BESIDE = 1e-4  # This share of an extent moves f by far more than its rounding, and stays on a plateau.
 
 
 def discontinuous_at_the_start(task: Task, box: Box, cache: Cache) -> Asks[bool]:
-    """Say whether the calibration's first probes already show plateaus, or jumps in printed values."""
+    """Say whether the calibration's first probes and one long step show that f jumps."""
     x, values, found = task.x0, task.values, (yield from first_probes(task, task.x0, task.values))
     slope, bend = np.abs(found.gradient[0]), np.abs(found.curvature[0]) * found.steps
     ragged = np.count_nonzero(bend > _SLOPE_CHANGE * slope)
@@ -25,16 +30,22 @@ def discontinuous_at_the_start(task: Task, box: Box, cache: Cache) -> Asks[bool]
         twin = yield twins(x, found.steps * 1e3, box, task.rng, 1)
         if twin[0, 0] == values[0] and printed(np.nan_to_num(cache.table(4)[1][:, 0])).all():
             return True
-    axes = yield from still(task, x, values)
-    if 2 * axes.sum() < axes.size:
+    reach = plateau.extent(box, x, x)
+    axes = (slope + bend) * reach / _LONG_STEP <= _SLIGHT * abs(values[0])
+    if 2 * (axes := axes & ~found.blind).sum() < axes.size:
         return False
     if not (yield from plateau.respond(task, x, values, axes, briefly=True)).f_changed:
         return False
-    # A stationary start, such as zero in a product, differs from a plateau in that f has slopes elsewhere.
     points, seen = cache.table(2)
-    row = int(np.nanargmax(np.abs(seen[:, 0] - values[0]))) if np.isfinite(seen[:, 0]).any() else 0
-    return (
-        not (yield points[row : row + 1] + _HAIR * (x - points[row]))[0, 0] - seen[row, 0] or not axes.all()
+    row = int(np.argmax(np.nan_to_num(np.abs(seen[:, 0] - values[0]))))
+    end, f = points[row], seen[row, 0]
+    # A stationary start, or a far tail, differs from a plateau in that f has slopes where it has changed.
+    last = (f - (yield (end + _HAIR * (x - end))[None, :])[0, 0]) / _HAIR
+    if not last:
+        return True
+    first = found.gradient[0] @ (end - x)
+    return jumps.unexplained(first, f - values[0], last) and (
+        yield from jumps.between(x, values[0], end, f, first)
     )
 
 

@@ -17,31 +17,41 @@ from zoco._core.status import Status
 from zoco.solvers.auto.measure.cache import Phase
 from zoco.solvers.auto.measure.calibration import DEFERRED, detect_noise
 from zoco.solvers.auto.measure.differences import FORWARD
-from zoco.solvers.auto.sqp import kinks, recovery
+from zoco.solvers.auto.sqp import jumps, kinks, recovery
 from zoco.solvers.auto.sqp.line_search import LineSearch, Trial
 from zoco.solvers.auto.sqp.state import State
 from zoco.solvers.auto.sqp.step import propose
 from zoco.solvers.auto.sqp.subproblem import Step, Subproblem
-from zoco.solvers.auto.sqp.termination import allowance, coarse, diverging, margin, verdict
+from zoco.solvers.auto.sqp.termination import allowance, coarse, diverging, margin, size, verdict
 
 _PATIENCE = 4  # Steps in a row without a gain that counts.
 _MISJUDGED = 5  # Steps of quite the wrong length, after which the units are measured again.
 _WINDOW = 8  # Inconsistent subproblems in a row, over which the violation must fall by 1%.
 _CUT_SHORT = 0.02  # A step cut to this share met a kink, a jump or an edge, or else a poor Hessian.
+_SHORT = 0.5  # Two steps in a row that are cut to this share may have met a jump.
 _CUTS = 4  # This many within a window are no poor Hessian.
 _COUNTS = 1e-3  # A gain counts from this share of what may be left at convergence.
 _LESS_BROKEN = 0.9  # An infeasible point beats another with this share of its violation.
+_SIGNIFICANT = 1e-3  # A jump below this share of f's size is left to the noise estimate.
+_HAIR = 1e-5  # The share of a step over which its last slope is measured.
+_WORTH_A_QUERY = 0.05  # The share of |f| by which a feasible point beside a step could beat the best so far.
+_SMALL_BUDGET, _LAST_TRIES = 30, 4  # In gradients; and the tries at the end of a budget.
+_INSIDE = 1.3  # That point is aimed inside by this factor on the violation.
 _SLOPE_JUMP = 100  # Smooth slopes rarely exceed those along the last step by this factor.
 
 
 @dataclass(frozen=True)
 class Termination:
-    """`kinked` says that the slopes at x disagree from side to side, so that they prove nothing."""
+    """`kinked` says that the slopes at x disagree from side to side, so that they prove nothing.
+
+    `jumps` says that they missed a discontinuity.
+    """
 
     state: State
     status: Status
     kinked: bool = False
     checked: bool = False
+    jumps: bool = False
 
     def iterate(self) -> Iterate:
         return replace(self.state.iterate(), converged=self.checked and self.status is Status.CONVERGED)
@@ -76,6 +86,8 @@ def descend(
             continue
         if behind:
             return None
+        if progress.jumps:
+            return Termination(state, Status.STALLED, kinked=True, jumps=True)
         if progress.found_noise:
             return Termination(state, Status.STALLED)
         if state.memory.kinked and status is None:
@@ -100,18 +112,25 @@ class _Progress:
 
     state: State
     idle: int = 0
+    short: int = 0
     misjudged: int = 0
     found_noise: bool = False
+    jumps: bool = False
     violated: deque[float] = field(default_factory=lambda: deque(maxlen=_WINDOW))
     cut: deque[bool] = field(default_factory=lambda: deque(maxlen=_WINDOW))
 
     def advance(self, model: Subproblem, step: Step) -> Asks[bool]:
         """Search along `step` and move. Say whether it is worth going on."""
         state, violated = self.state, self.violated
-        search = LineSearch(model, step, state.penalty, state.noise, state.evaluate)
+        search = LineSearch(model, step, state)
         trial = (yield from search.run()) if search.predicted > 0 else None
+        self.short = self.short + 1 if trial is None or trial.t < _SHORT else 0
+        suspect = trial is None or trial.t < _CUT_SHORT or self.short == 2
+        if search.rejected and suspect and (yield from self._jumps_before(search.rejected)):
+            return False
         if trial is None:
             return False
+        yield from _step_inside(state, model, trial)
         gained = search.start - trial.merit > max(search.blur, _COUNTS * allowance(state))
         self.idle = 0 if gained else self.idle + 1
         self.cut.append(trial.t < _CUT_SHORT or len(search.failed) > 2)
@@ -121,9 +140,15 @@ class _Progress:
         if (yield from self._turned_noisy(*before)):
             self.found_noise = True
             return False
+        first, last = (
+            slopes[0] @ (state.x - before[0]) for slopes in (before[2], state.derivatives.gradient)
+        )
+        if (yield from self._jumps(before[0], before[1][0], state.x, state.values[0], first, last)):
+            return False
         if not state.memory.kinked and (yield from kinks.crossed(state, *before)):
             state.memory.expect_kinks()
-        self.misjudged += len(state.memory) > 10 and not 0.4 < trial.t < 3
+        settled = len(state.memory) > 10 or not state.calibration.curvatures
+        self.misjudged += settled and not 0.4 < trial.t < 3
         if self.misjudged >= _MISJUDGED and gained and not state.noisy and not state.memory.kinked:
             self.misjudged = 0
             yield from recovery.recalibrate(state)
@@ -135,6 +160,21 @@ class _Progress:
             and sum(self.cut) < _CUTS * (1 + state.memory.kinked)
             and not kinks.faceted(state)
         )
+
+    def _jumps_before(self, trial: Trial) -> Asks[bool]:
+        """Measure the slope along a rejected step at its end, where a smooth f that was overshot rises."""
+        state, end = self.state, self.state.point(trial.d)
+        if not trial.values[0] > state.values[0] + _SIGNIFICANT * size(state) or state.noisy:
+            return False
+        last = (trial.values[0] - (yield (end + _HAIR * (state.x - end))[None, :])[0, 0]) / _HAIR
+        first = state.derivatives.gradient[0] @ (end - state.x)
+        return (yield from self._jumps(state.x, state.values[0], end, trial.values[0], first, last))
+
+    def _jumps(self, x: Floats, f: float, end: Floats, end_f: float, first: float, last: float) -> Asks[bool]:
+        significant = abs(end_f - f) > _SIGNIFICANT * size(self.state) and not self.state.noisy
+        if significant and jumps.unexplained(first, end_f - f, last):
+            self.jumps = yield from jumps.between(x, f, end, end_f, (first + last) / 2)
+        return self.jumps
 
     def _turned_noisy(self, x: Floats, values: Floats, gradient: Floats) -> Asks[bool]:
         """Where new slopes are wildly larger than the step bore out, repeat the point.
@@ -155,3 +195,32 @@ class _Progress:
         state = self.state
         length = largest(trial.d * state.units / np.maximum(state.lengths, state.units))
         state.radius = max(state.radius, 3 * length) if trial.t >= 0.9 else max(2 * length, state.radius / 10)
+
+
+def _step_inside(state: State, model: Subproblem, trial: Trial) -> Asks[None]:
+    """Query just inside the constraints that a step breaks, if the budget is small.
+
+    The iterates near the solution from outside, so a run that ends early would have no good feasible point.
+    """
+    task, best = state.task, state.task.best
+    left = (task.max_evals - task.spent) / (state.x.size + 1)
+    if left > _SMALL_BUDGET or task.equality.any() or not best.trusted or best.feasible(trial.values):
+        return
+    d, values = trial.d, trial.values
+    for _ in range(_LAST_TRIES if left < 1 else 1):
+        aimed = np.append(values[0], np.where(values[1:] > 0, _INSIDE, 1.0) * values[1:])
+        only_h = np.vstack([0 * d, model.gradient[1:]])
+        back = replace(
+            model, values=aimed, gradient=only_h, lower=model.lower - d, upper=model.upper - d
+        ).solve()
+        expected = values[0] + model.gradient[0] @ back.d
+        wanted = (
+            best.values[0] - (left > 2) * _WORTH_A_QUERY * abs(expected)
+            if best.feasible(best.values)
+            else np.inf
+        )
+        if back.relaxed or not expected < wanted:
+            return
+        values = yield from state.evaluate(d := d + back.d)
+        if np.isnan(values[0]) or best.feasible(values):
+            return

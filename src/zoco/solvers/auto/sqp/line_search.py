@@ -1,7 +1,6 @@
 """The search along a step. A trial costs one query and a gradient n, so it pays to search well."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from zoco._core.arrays import Floats, largest, norm
 from zoco._core.incumbent import violations
 from zoco._core.protocol import Asks
+from zoco.solvers.auto.sqp.state import State
 from zoco.solvers.auto.sqp.subproblem import Step, Subproblem
 
 _SUFFICIENT = 1e-4  # Armijo's usual share of the predicted gain.
@@ -17,6 +17,8 @@ _EXTENSIONS = 6  # Each may lengthen a step fourfold.
 _BISECTIONS = 6  # They place a kink to within 2% of the step.
 _STRAIGHT = 0.85  # A step that gains this share of the linear prediction has met no bend.
 _OVERSHOT, _BACK = 0.15, 0.4  # A step that gains less than this share is tried at ever this share of it.
+_LENGTHS = (0.4, 2.2, 0.12, 5.0, 0.65, 1.5, 0.03, 12.0, 0.25, 0.008)  # For idle workers to try.
+_NEARLY = 0.85  # The full step is taken if it gains this share of the best.
 _SHARES = np.geomspace(0.1, 0.6, 20)[:, None]  # The safe range for shortening a step.
 
 
@@ -36,23 +38,20 @@ class LineSearch:
     `predicted` is the decrease that the linear model promises, and `blur` how much of one noise can fake.
     """
 
-    def __init__(
-        self,
-        model: Subproblem,
-        step: Step,
-        penalty: float,
-        noise: Floats,
-        evaluate: Callable[[Floats], Asks[Floats]],
-    ) -> None:
-        self._model, self._step, self._penalty, self._evaluate = model, step, penalty, evaluate
+    def __init__(self, model: Subproblem, step: Step, state: State) -> None:
+        self._model, self._step, self._state = model, step, state
+        self._penalty, noise = state.penalty, state.noise
         self.start = self._merit(model.values)
         self.predicted = self.start - self._merit(model.linear(step.d))
         near = model.equality | (step.multipliers != 0) | (model.values[1:] > -3 * noise[1:])
-        self.blur = 2 * (noise[0] + penalty * norm((noise[1:] / model.sizes)[near]))
+        self.blur = 2 * (noise[0] + state.penalty * norm((noise[1:] / model.sizes)[near]))
         self.failed: list[Floats] = []
+        self.rejected: Trial | None = None  # The longest step that could be evaluated and was no good.
 
     def run(self) -> Asks[Trial | None]:
         """Return an acceptable trial, or None."""
+        if self._state.task.workers > 1 and (found := (yield from self._try_together())):
+            return found
         too_long = 1.0
         t, bend, shortened = 1.0, np.zeros_like(self._step.d), False
         for _ in range(_BACKTRACKS):
@@ -70,11 +69,31 @@ class LineSearch:
                 if _OVERSHOT * t * self.predicted > self.start - trial.merit > 10 * self.blur:
                     return (yield from self._look_back(trial, bend))
                 return trial if len(self.failed) > 1 else (yield from self._refine(trial))
-            too_long = t
+            too_long, self.rejected = t, self.rejected or trial
             t, shortened = t * self._best_share(trial), True
             if t * self.predicted < self.blur / 4:
                 break
         return None
+
+    def _try_together(self) -> Asks[Trial | None]:
+        """Try several lengths in one round.
+
+        The full step is preferred, as its derivatives may be known by then.
+        """
+        model, step, lengths = self._model, self._step, _LENGTHS[: self._state.idle_workers]
+        others = {t: t * step.d if t < 1 else model.solve(0.0, t).d for t in lengths}
+        trials = [(yield from self._try(step.d, 1.0, *others.values()))]
+        for t, d in others.items():
+            values = yield from self._state.evaluate(d)
+            trials.append(Trial(d, t, values, self._merit(values)))
+        if math.isfinite(trials[0].merit):
+            trials[0] = yield from self._correct(trials[0])
+        if self.start < trials[0].merit < math.inf:
+            self.rejected = trials[0]
+        best = min(trials, key=lambda each: each.merit)
+        best = trials[0] if self.start - trials[0].merit > _NEARLY * (self.start - best.merit) else best
+        enough = self.start - best.merit > max(_OVERSHOT * min(best.t, 1) * self.predicted, 10 * self.blur)
+        return best if enough and not self._state.memory.kinked else None
 
     def _cross(self, trial: Trial, too_long: float, bend: Floats) -> Asks[Trial]:
         """Lengthen a shortened step until it meets what spoilt the long one, or the Hessian never learns of
@@ -106,8 +125,8 @@ class LineSearch:
         merit = float(values[0] + self._penalty * self._model.violation(values))
         return merit if math.isfinite(merit) else math.inf
 
-    def _try(self, d: Floats, t: float) -> Asks[Trial]:
-        values = yield from self._evaluate(d)
+    def _try(self, d: Floats, t: float, *others: Floats) -> Asks[Trial]:
+        values = yield from self._state.attempt(d, *others)
         return Trial(d, t, values, self._merit(values))
 
     def _correct(self, trial: Trial) -> Asks[Trial]:

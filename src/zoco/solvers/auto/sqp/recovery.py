@@ -23,7 +23,7 @@ def recalibrate(state: State) -> Asks[None]:
     slope = norm(state.derivatives.gradient[0] * state.units)
     weights = state.weights + _INACTIVE * slope / np.append(np.inf, state.sizes)
     units = balanced(weights @ clear_curvature(found, state.values, state.lengths, state.noise), state.units)
-    state.calibration = replace(state.calibration, units=units)
+    state.calibration = replace(state.calibration, units=units, curvatures=True)
     state.rescale()
 
 

@@ -8,6 +8,7 @@ from zoco._core.protocol import Asks, Iterate, Task
 from zoco._core.sets import Box
 from zoco._core.status import Status
 from zoco.solvers.auto.measure import tolerance
+from zoco.solvers.auto.measure.cache import Ahead
 from zoco.solvers.auto.measure.calibration import Calibration, clear_curvature, variation
 from zoco.solvers.auto.measure.differences import CENTRAL, FORWARD, Derivatives, differentiate
 from zoco.solvers.auto.measure.noise_model import NoiseModel
@@ -32,6 +33,7 @@ class State:
         self.multipliers = self.sizes = self.fitted = np.zeros(values.size - 1)
         self.radius, self.penalty, self.nonconvex, self.inconsistent = _FIRST_RADIUS, 0.0, False, False
         self.verdict: Status | None = None
+        self._jitter = task.rng.uniform(*_JITTER, x.size)
         self.spread = variation(self.derivatives, calibration.lengths).sum(axis=1)
         self.least_spread = float(self.spread[0])
         self.noise_model = NoiseModel(calibration, values[0], self.spread[0])
@@ -84,6 +86,20 @@ class State:
         x = self.point(d)
         return (yield x[None, :])[0] if np.isfinite(x).all() else np.full_like(self.values, np.nan)
 
+    def attempt(self, d: Floats, *others: Floats) -> Asks[Floats]:
+        """Evaluate a step. Idle workers probe for its derivatives, and then try `others`."""
+        x, workers, ahead = self.point(d), self.task.workers, [self.point(other) for other in others]
+        if workers > 1 and np.isfinite(x).all():
+            probes = next(self._differences(x), np.zeros((0, x.size)))
+            ahead = [*probes[: len(probes) % workers], *ahead, *probes[len(probes) % workers :]]
+            yield Ahead(np.array([each for each in ahead if np.isfinite(each).all()]).reshape(-1, x.size))
+        return (yield from self.evaluate(d))
+
+    @property
+    def idle_workers(self) -> int:
+        """Return how many of `attempt`'s other steps are evaluated with it."""
+        return self.task.workers - 1 - self.x.size * self.probes % self.task.workers
+
     def move(self, d: Floats, values: Floats) -> Asks[None]:
         """Go to `point(d)`, and measure the derivatives there."""
         x, before, old = self.x, self.values, self.derivatives
@@ -95,13 +111,10 @@ class State:
         self.learn(x, old)
 
     def differentiate(self) -> Asks[None]:
-        lengths = self._lengths()
-        rounding = EPS * np.maximum(1.0, np.abs(self.x) / lengths)
-        steps = self.noise_model.radii if self.noisy else rounding ** (1 / (1 + self.probes)) * lengths
-        steps = steps * self.task.rng.uniform(*_JITTER, self.x.size)
-        self.derivatives = yield from differentiate(self.x, self.values, steps, self.probes, self.box)
+        self.derivatives = yield from self._differences(self.x)
+        self._jitter = self.task.rng.uniform(*_JITTER, self.x.size)
         if self.noisy:
-            self.noise_model.adapt_radii(self.derivatives, self.noise, self.weights, lengths)
+            self.noise_model.adapt_radii(self.derivatives, self.noise, self.weights, self._lengths(self.x))
         self.rescale()
 
     def learn(self, x: Floats, old: Derivatives, margin: float = 3.0) -> bool:
@@ -127,7 +140,7 @@ class State:
 
         They do not shrink at all while the subproblems are inconsistent, so the violation keeps one measure.
         """
-        first, self.lengths = self.calibration, self._lengths()
+        first, self.lengths = self.calibration, self._lengths(self.x)
         size = np.minimum(np.abs(self.x - first.anchor), self.lengths)
         self.units = first.units * np.maximum(1.0, size / (2 * np.maximum(first.units, first.lengths)))
         norms = np.linalg.norm(self.derivatives.gradient[1:] * self.units, axis=1)
@@ -145,8 +158,14 @@ class State:
             self.task.noise = self.noise_model.level
             self.task.best.trusted &= not self.calibration.random
 
-    def _lengths(self) -> Floats:
-        size = np.minimum(np.abs(self.x - self.calibration.anchor), self.box.upper - self.box.lower)
+    def _differences(self, x: Floats) -> Asks[Derivatives]:
+        lengths = self._lengths(x)
+        rounding = EPS * np.maximum(1.0, np.abs(x) / lengths)
+        steps = self.noise_model.radii if self.noisy else rounding ** (1 / (1 + self.probes)) * lengths
+        return differentiate(x, self.values, steps * self._jitter, self.probes, self.box)
+
+    def _lengths(self, x: Floats) -> Floats:
+        size = np.minimum(np.abs(x - self.calibration.anchor), self.box.upper - self.box.lower)
         return np.maximum(self.calibration.lengths, size)
 
     def _note_shape(self, missed: Floats, reach: Floats) -> None:
