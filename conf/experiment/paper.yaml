@@ -29,8 +29,8 @@ grids:
        &damped "zo-conex-guarded:method.damped=true", &unbounded "zo-conex-guarded:method.B=1e300",
        &sudden "zo-conex-guarded:method.ramp=1", &named "zo-conex-guarded:method.label=damped ZO-ConEX"]
     tuning:
-      {statistic: mean, margin: 1.15, epsilon: 0.1, max_iterations: 2000, seeds: &four [1000, 1001, 1002, 1003],
-       validation: 8, candidates: 192, finalists: 8}
+      {statistic: mean, margin: 1.25, epsilon: 0.1, max_iterations: 2000, seeds: &four [1000, 1001, 1002, 1003],
+       validation: 20, candidates: 192, finalists: 8}
   converges:
     kind: converges
     methods: *drawn

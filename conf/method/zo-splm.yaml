@@ -4,7 +4,7 @@ c: ${per_dim:0.1}  # primal step
 alpha: 0.01  # dual step
 beta: 0.5  # proximal step
 p: 1.0  # proximal weight
-B: 1.0  # cap on the multipliers
+B: 1.0  # bound on the multipliers
 search:
   c: {low: 0.003, high: 3, per_dim: true, role: primal, open: true}
   alpha: {low: 1.0e-8, high: 10, role: dual, open: true}

@@ -151,7 +151,7 @@ def six_variables(seed):
 def test_a_run_whose_points_differ_goes_on_from_the_best(path, seed):
     call = six_variables(seed)
     unbroken, f = zoco.minimize(**call), Spy(call["fun"])
-    zoco.minimize(**call, checkpoint=path, max_evals=(paid := int(0.8 * unbroken.nfev)))
+    paid = zoco.minimize(**call, checkpoint=path, max_evals=int(0.8 * unbroken.nfev)).nfev
     recorded = nudge(path, 29)
     with pytest.warns(UserWarning, match=f"its {paid} evaluations are kept") as said:
         result = zoco.minimize(**call | {"fun": f}, checkpoint=path)

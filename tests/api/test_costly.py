@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -113,3 +114,27 @@ def test_a_lost_worker_says_how_to_go_on():
     with ProcessPoolExecutor(1) as pool, pytest.raises(BrokenExecutor) as caught:
         zoco.minimize(dies, START, executor=pool, catch=Exception)
     assert "checkpoint" in " ".join(caught.value.__notes__)
+
+
+@pytest.mark.parametrize("workers", [1, 4])
+def test_a_small_budget_can_be_raised_though_it_chose_other_points(tmp_path, workers):
+    seen = []
+
+    def f(x):
+        seen.append(tuple(x))
+        return x.sum()
+
+    keywords = {"constraints": disk, "bounds": BOX, "seed": 0, "workers": workers}
+    with warnings.catch_warnings(action="error"):
+        for budget in (20, 33, 50, 1000):
+            result = zoco.minimize(
+                f,
+                [0.3, 0.2, 0.1],
+                max_evals=budget,
+                checkpoint=tmp_path / "run",
+                verify_checkpoint=False,
+                **keywords,
+            )
+    assert len(seen) == len(set(seen))
+    unbroken = zoco.minimize(f, [0.3, 0.2, 0.1], max_evals=1000, **keywords)
+    assert (result.nfev, result.x.tolist()) == (unbroken.nfev, unbroken.x.tolist())

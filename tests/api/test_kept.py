@@ -79,7 +79,7 @@ def test_an_equality_saves_a_probe_also_through_ask_and_tell():
         assert points.sum(axis=1) == pytest.approx(1, abs=1e-14)
         optimizer.tell(np.sum((points - [0.6, 0.5, 0.2, -1]) ** 2, axis=1))
     assert (sizes[1], 3 in sizes, optimizer.result().x) == (
-        2 * 3,
+        3,
         True,
         pytest.approx([0.5, 0.4, 0.1, 0], abs=1e-4),
     )

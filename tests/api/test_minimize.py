@@ -89,14 +89,14 @@ def test_workers_in_other_processes_give_the_serial_result(executor, method):
 
 def test_running_evaluations_are_kept_when_one_raises():
     def f(x):
-        if x[0] < 1:
+        if x[1] > 1:
             time.sleep(0.05)
             raise KeyError("boom")
         time.sleep(0.1 * (x[0] > 1))
         return -x[0]
 
     with ThreadPoolExecutor(2) as pool, pytest.raises(KeyError) as caught:
-        zoco.minimize(f, [1.0], executor=pool)
+        zoco.minimize(f, [1.0, 1.0], executor=pool)
     assert caught.value.zoco_result.fun < -1
 
 

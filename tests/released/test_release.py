@@ -160,7 +160,7 @@ def test_every_target_in_its_conf_and_results_resolves(stored):
 @pytest.mark.parametrize("experiment", ["paper", "benchmark", "benchmark-smoke"])
 def test_its_conf_plans_as_a_users_own_copy(stored, tmp_path, experiment):
     shutil.copytree(stored / "conf", tmp_path / "conf")
-    small = ["seeds=0", "dims=50"] + ["methods=auto,slsqp"] * (experiment == "benchmark")
+    small = ["seeds=0", "dims=50"] + ["methods=auto"] * (experiment == "benchmark")
     done = zoco_command("reproduce", "--config", f"experiment={experiment}", *small, "-nq", cwd=tmp_path)
     assert done.returncode == 0, done.stderr[-2000:]
 

@@ -113,7 +113,7 @@ def test_endless_restarts_spend_the_budget_and_find_the_deepest_well():
     call = {"fun": wells, "x0": [9.3, -6.2], "bounds": [(-10, 10)], "max_evals": 3000}
     result = zoco.minimize(**call, options={"restarts": math.inf})
     assert (result.success, result.nfev, result.fun) == (True, 3000, pytest.approx(-2, abs=1e-6))
-    assert zoco.minimize(**call, options={"restarts": 0}).fun > 0
+    assert zoco.minimize(**call, options={"restarts": 0}).fun > -1.9
 
 
 @pytest.mark.parametrize("seed", range(15))

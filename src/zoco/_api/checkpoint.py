@@ -56,6 +56,8 @@ class Checkpoint:
         self._header: dict[str, Any] | None = None
         self._leg = 0
         self._records: dict[int, Record] = {}
+        self._optional: dict[bytes, Record] = {}
+        self.optional = False  # Such points have no place in the order, so a larger budget can pass them by.
         self._stream: BinaryIO | None = None
         self._intact = 0
         self._asked = self._synced = 0.0
@@ -107,7 +109,7 @@ class Checkpoint:
         self._stream.truncate(self._intact)
 
     def everything(self) -> list[Record]:
-        return [*self.earlier.values(), *self._records.values()]
+        return [*self.earlier.values(), *self._records.values(), *self._optional.values()]
 
     def goes_beyond(self, count: int) -> bool:
         """Say whether the last leg holds evaluations after its first `count`."""
@@ -120,7 +122,8 @@ class Checkpoint:
         """
         found, self._asked = {}, time.monotonic()
         for row, x in enumerate(points):
-            if record := self._records.get(first + row) or self.earlier.get(key_of(x, seed)):
+            placed, key = None if self.optional else self._records.get(first + row), key_of(x, seed)
+            if record := placed or self.earlier.get(key) or self._optional.get(key):
                 if record.seed != seed or not np.array_equal(record.x, x):
                     raise Departure
                 found[row] = record.reading
@@ -132,7 +135,8 @@ class Checkpoint:
         for index, (x, values) in enumerate(zip(points, reading.values, strict=True), first):
             widths = None if np.isnan(values[0]) else reading.widths
             line = {"index": index, "x": x, "values": None if widths is None else values, "widths": widths}
-            extras = {key: value for key, value in (("leg", self._leg), ("error", reading.error)) if value}
+            extras = {"leg": self._leg, "error": reading.error, "optional": self.optional}
+            extras = {key: value for key, value in extras.items() if value}
             self._stream.write(to_json(line | extras | ({} if seed is None else {"seed": seed})).encode())
         self._stream.flush()
         if (now := time.monotonic()) - self._asked > _COSTLY or now - self._synced > _UNSYNCED:
@@ -143,7 +147,8 @@ class Checkpoint:
         """Set the last leg aside. A file of version 1, which has no legs, becomes one of version 2."""
         assert self._stream
         self.earlier |= {key_of(record.x, record.seed): record for record in self._records.values()}
-        self._leg, self._records = self._leg + 1, {}
+        self.earlier |= self._optional
+        self._leg, self._records, self._optional = self._leg + 1, {}, {}
         self._stream.seek(0)
         if found := re.search(rb'"version":\s*(1)\b', self._stream.readline()):
             self._stream.seek(found.start(1))
@@ -172,15 +177,19 @@ class Checkpoint:
                 widths = None if entry["widths"] is None else tuple(entry["widths"])
                 values = np.array([entry["values"] or [np.nan]], dtype=float)
                 reading = Reading(values, widths, entry.get("error", ""))
-                legs[entry.get("leg", 0)][entry["index"]] = Record(
-                    np.array(entry["x"], dtype=float), reading, entry.get("seed")
+                record, leg = (
+                    Record(np.array(entry["x"], dtype=float), reading, entry.get("seed")),
+                    entry.get("leg", 0),
                 )
+                legs[leg][-number if entry.get("optional") else entry["index"]] = record
             except (ValueError, KeyError, TypeError):
                 raise InputError(
                     f"{self.path}, line {number} is damaged; delete that line to resume"
                 ) from None
         self._leg = max(legs, default=0)
-        self._records = legs.pop(self._leg, {})
+        last = legs.pop(self._leg, {})
+        self._records = {index: record for index, record in last.items() if index >= 0}
+        self._optional = {key_of(each.x, each.seed): each for index, each in last.items() if index < 0}
         self.earlier = {
             key_of(record.x, record.seed): record for leg in legs.values() for record in leg.values()
         }

@@ -44,6 +44,9 @@ class Loop:
         session, log, driver, asked = self._session, self._log, self._session.driver, 0
         while not driver.end:
             points, seed = session.ask(), session.seed
+            optional = bool(driver.task and driver.task.optional)
+            if log:
+                log.optional = optional
             if log and self._unverified and len(log.recall(asked, points, seed)) < len(points):
                 self._verify(points[-1])
             values = self._oracle.evaluate(points, asked, seed)
@@ -52,7 +55,7 @@ class Loop:
                 np.array([key_of(x, seed) in log.earlier for x in points]) if log and log.earlier else None
             )
             session.tell(values, inherited)
-            asked += len(points)
+            asked += 0 if optional else len(points)
         if log and log.goes_beyond(asked) and driver.end.status not in _CUT_SHORT:
             raise Departure
         self._verify()

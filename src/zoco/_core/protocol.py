@@ -51,7 +51,8 @@ class Task:
     zero. `noise` holds the standard deviation of each value, once it is stated or detected. A solver may set
     `idle` to the variables that had no effect. `origin` is the first start of a run that was resumed
     elsewhere. `samples` is None unless the values come from samples that a seed chooses.
-    `workers` points can be evaluated in the time of one, and `spent` counts the evaluations so far.
+    `workers` points can be evaluated in the time of one, and `spent` counts the evaluations so far. A solver
+    sets `optional` while it asks for points that it would not want on a larger budget.
     """
 
     x0: Array
@@ -72,6 +73,7 @@ class Task:
     samples: Samples | None = None
     workers: int = 1
     spent: int = 1
+    optional: bool = False
 
 
 Asks: TypeAlias = Generator[Array, Array, T]

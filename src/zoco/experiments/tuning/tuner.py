@@ -153,6 +153,7 @@ class Tuner:
                 for decades in _BEYOND
                 if limits.open and not limits.integer and (near or lost)
             ]
+            moved += self._in_other_units(best) if lost else []
             if not moved:
                 break
             gain = cost - self._screen(moved).min()
@@ -165,6 +166,20 @@ class Tuner:
                 factor, left = best[name] / limits.value(0.5, self._n), True
                 self._search[name] = replace(limits, low=factor * limits.low, high=factor * limits.high)
         return left
+
+    def _in_other_units(self, settings: dict[str, float]) -> list[dict[str, float]]:
+        """Scale the primal step against other open settings, as other units of f or x would."""
+        names = [name for name, limits in self._search.items() if limits.open and not limits.integer]
+        primal = [name for name in names if self._search[name].role == "primal"]
+        others = [name for name in names if name not in primal]
+        weights = [[name] for name in others if not self._search[name].role]
+        return [
+            settings
+            | {name: float(f"{settings[name] * 10**decades:.3g}") for name in primal}
+            | {name: float(f"{settings[name] / 10**decades:.3g}") for name in group}
+            for group in ([others, *weights] if primal and weights else [])
+            for decades in (*range(-6, 0), *range(1, 7))
+        ]
 
     def _best(self) -> tuple[float, dict[str, float]]:
         return min(self._screened, key=lambda entry: entry[0], default=(math.inf, {}))

@@ -76,12 +76,12 @@ def _search(
 ) -> Asks[tuple[Floats, Floats, float]]:
     """Shrink c until the Lagrangian falls, or else stay. A c that needed no shrinking grows."""
     (p, z), c = proximal, rules.c
-    if "c" in rules.given:
-        return (yield from descend(rules.task, x, values, gradient, c, math.inf))
     for trial in range(_TRIALS):
         new, measured, stationarity = yield from descend(rules.task, x, values, gradient, c, math.inf)
         if norm(new) > 1e12 * rules.length:
             raise Stop(Status.UNBOUNDED if rules.task.best.feasible(measured) else Status.DIVERGED)
+        if "c" in rules.given:
+            return new, measured, stationarity
         move = new - x
         extra, predicted = p / 2 * (move @ move + 2 * move @ (x - z)), -float(gradient @ move)
         if found := rules.falls(values, measured, y, extra, predicted):

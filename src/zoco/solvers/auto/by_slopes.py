@@ -50,9 +50,10 @@ def bundle_method(run: Run) -> Phase[Outcome]:
     x, values = (best.x, best.values) if run.end.beaten_by(best.values) else (state.x, state.values)
     if x.size > bundle.LARGEST or not (yield from smoothness.resolves(task, run.box, x)):
         return run.conclude(None)
-    method = bundle.Bundle(state, x, values)
-    if not (yield from method.descend()):
-        return run.conclude(None)
+    if not (yield from (method := bundle.Bundle(state, x, values)).descend()):
+        method = bundle.Bundle(state, method.x, method.values)  # Tangents taken across a kink can block it.
+        if not (yield from method.descend()):
+            return run.conclude(None)
     if not state.inconsistent and (
         yield from method.rises_sharply()
     ):  # A cusp of the constraints is no kink.

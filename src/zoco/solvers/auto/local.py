@@ -34,7 +34,7 @@ def smooth(
     end = yield from descend(state)
     assert end
     if end.status is Status.CONVERGED and task.max_evals - task.spent <= 2 * x.size:
-        yield from state.evaluate(propose(state)[1].d)
+        yield from state.evaluate_optionally(propose(state)[1].d)
         raise Stop(
             Status.MAX_EVALS, "x is probably a minimum, but too few evaluations were left to check it."
         )
@@ -61,7 +61,7 @@ def polish(task: Task, x: Floats, values: Floats) -> Phase[Status]:
         except StopIteration as end:
             return end.value.status
         finally:
-            inner.spent = task.spent
+            inner.spent, task.optional = task.spent, inner.optional
             task.noise, task.best.trusted = inner.noise, task.best.trusted and best.trusted
             task.best.adapt_tolerance(best.tolerance)
         if isinstance(item, Iterate):

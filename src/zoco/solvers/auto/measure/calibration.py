@@ -83,7 +83,8 @@ def glance(task: Task, box: Box) -> Asks[Calibration | None]:
     change = variation(found, lengths)
     sizes = np.maximum(np.abs(values), change.max(axis=1))
     weak = (change <= _UNUSUAL * sizes[:, None]).all(axis=0)
-    steep = np.abs(found.gradient[0]) * found.steps > (_STEEP * abs(values[0]) or np.inf)
+    steep = np.abs(found.gradient[0]) * found.steps > _STEEP * abs(values[0])
+    steep &= bool(values[0] or x.any())  # Many an f is zero at zero, which says nothing of its size.
     rounded = printed(values[0] + found.gradient[0] * found.steps).all() and found.still[0].any()
     if (
         weak.any()
@@ -103,10 +104,11 @@ def glance(task: Task, box: Box) -> Asks[Calibration | None]:
 def first_lengths(x: Floats, box: Box) -> Floats:
     """Guess each variable's length from its bounds, or from its size if they are far wider."""
     width, size = box.upper - box.lower, np.abs(x)
+    _, alike = np.unique(width, return_inverse=True)  # Variables with one range are taken to be of one kind.
+    np.maximum.at(usual := np.zeros(x.size), alike, size)
+    from_bounds = np.where(width < _LOOSE * usual[alike], width / _PARTS, 0.0)
     at_zero = np.where(np.isfinite(width), np.maximum(width / 100, 1), 1)
-    return np.minimum(
-        np.where(x == 0, at_zero, np.maximum(size, np.where(width < _LOOSE * size, width / _PARTS, 0))), width
-    )
+    return np.minimum(np.maximum(np.where(x == 0, at_zero, size), from_bounds), width)
 
 
 def detect_noise(task: Task, x: Floats, values: Floats, lengths: Floats, sizes: Floats) -> Asks[Floats]:
@@ -180,7 +182,8 @@ def _narrowed(
     box, found, lengths = task.domain, first, guess
     assert isinstance(box, Box)
     bends = np.abs(found.curvature) * found.steps**2
-    overshot = (x != 0) & (bends > _OVERSHOT * np.abs(values)[:, None])
+    overshot = (x != 0) & (bends > _OVERSHOT * np.where(values, np.abs(values), np.inf)[:, None])
+    overshot &= bends > _OVERSHOT * np.abs(found.gradient) * found.steps
     if overshot.any():
         blur = task.noise if task.noise is not None else np.abs((yield twin_of(x, guess, box))[0] - values)
         overshot &= bends > _ABOVE_BLUR * blur[:, None]

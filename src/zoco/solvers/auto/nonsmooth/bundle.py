@@ -68,7 +68,11 @@ class Bundle:
                 d, promised = self._propose(reach := max(reach, _WIDE))
                 if promised <= allowed:
                     return True
-            if not np.isfinite(promised) or not d.any():
+            if not np.isfinite(promised):  # The program's solver fails on nearly equal tangents.
+                self._tangents.popleft()
+                if self._tangents:
+                    continue
+            if not d.any() or not self._tangents:
                 return False
             before = self._merit(self.values)
             share, beyond = yield from self._search(d, promised)

@@ -30,7 +30,7 @@ def extent(box: Box, x: Floats, x0: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Response:
-    """Whether f changed at any of the large steps, and whether it stayed at one that was not the shortest."""
+    """Whether f changed at any of the large steps, and whether it stayed at two beyond the shortest."""
 
     f_changed: bool
     wide: bool
@@ -40,7 +40,7 @@ def respond(task: Task, x: Floats, values: Floats, axes: Mask, *, briefly: bool 
     """Move all of `axes` at once. If `briefly`, take one pair of steps that can be evaluated."""
     box = task.domain
     assert isinstance(box, Box)
-    seen, wide = np.zeros((0, values.size)), False
+    seen, wide = np.zeros((0, values.size)), 0
     for share in _SHARES[2::-1] if briefly else _SHARES:
         signs = task.rng.choice([-1, 1], x.size) * task.rng.uniform(0.7, 1, x.size)
         move = axes * share * signs * extent(box, x, task.x0)
@@ -51,8 +51,8 @@ def respond(task: Task, x: Floats, values: Floats, axes: Mask, *, briefly: bool 
         seen = seen[~np.isnan(seen[:, 0])]
         if briefly and len(seen):
             break
-        wide |= share > _SHARES[0] and values[0] in seen[-2:, 0]
-    return Response(bool((seen[:, 0] != values[0]).any()), wide)
+        wide += share > _SHARES[0] and int(np.count_nonzero(seen[-2:, 0] == values[0]))
+    return Response(bool((seen[:, 0] != values[0]).any()), wide > 1)
 
 
 def cross_the_edges(task: Task, x: Floats, values: Floats, axes: Mask) -> Asks[None]:

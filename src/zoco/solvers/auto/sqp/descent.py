@@ -18,6 +18,7 @@ from zoco.solvers.auto.measure.cache import Phase
 from zoco.solvers.auto.measure.calibration import DEFERRED, detect_noise
 from zoco.solvers.auto.measure.differences import FORWARD
 from zoco.solvers.auto.sqp import jumps, kinks, recovery
+from zoco.solvers.auto.sqp.feasible import step_inside
 from zoco.solvers.auto.sqp.line_search import LineSearch, Trial
 from zoco.solvers.auto.sqp.state import State
 from zoco.solvers.auto.sqp.step import propose
@@ -34,9 +35,6 @@ _COUNTS = 1e-3  # A gain counts from this share of what may be left at convergen
 _LESS_BROKEN = 0.9  # An infeasible point beats another with this share of its violation.
 _SIGNIFICANT = 1e-3  # A jump below this share of f's size is left to the noise estimate.
 _HAIR = 1e-5  # The share of a step over which its last slope is measured.
-_WORTH_A_QUERY = 0.05  # The share of |f| by which a feasible point beside a step could beat the best so far.
-_SMALL_BUDGET, _LAST_TRIES = 30, 4  # In gradients; and the tries at the end of a budget.
-_INSIDE = 1.3  # That point is aimed inside by this factor on the violation.
 _SLOPE_JUMP = 100  # Smooth slopes rarely exceed those along the last step by this factor.
 
 
@@ -130,7 +128,7 @@ class _Progress:
             return False
         if trial is None:
             return False
-        yield from _step_inside(state, model, trial)
+        yield from step_inside(state, model, trial)
         gained = search.start - trial.merit > max(search.blur, _COUNTS * allowance(state))
         self.idle = 0 if gained else self.idle + 1
         self.cut.append(trial.t < _CUT_SHORT or len(search.failed) > 2)
@@ -195,32 +193,3 @@ class _Progress:
         state = self.state
         length = largest(trial.d * state.units / np.maximum(state.lengths, state.units))
         state.radius = max(state.radius, 3 * length) if trial.t >= 0.9 else max(2 * length, state.radius / 10)
-
-
-def _step_inside(state: State, model: Subproblem, trial: Trial) -> Asks[None]:
-    """Query just inside the constraints that a step breaks, if the budget is small.
-
-    The iterates near the solution from outside, so a run that ends early would have no good feasible point.
-    """
-    task, best = state.task, state.task.best
-    left = (task.max_evals - task.spent) / (state.x.size + 1)
-    if left > _SMALL_BUDGET or task.equality.any() or not best.trusted or best.feasible(trial.values):
-        return
-    d, values = trial.d, trial.values
-    for _ in range(_LAST_TRIES if left < 1 else 1):
-        aimed = np.append(values[0], np.where(values[1:] > 0, _INSIDE, 1.0) * values[1:])
-        only_h = np.vstack([0 * d, model.gradient[1:]])
-        back = replace(
-            model, values=aimed, gradient=only_h, lower=model.lower - d, upper=model.upper - d
-        ).solve()
-        expected = values[0] + model.gradient[0] @ back.d
-        wanted = (
-            best.values[0] - (left > 2) * _WORTH_A_QUERY * abs(expected)
-            if best.feasible(best.values)
-            else np.inf
-        )
-        if back.relaxed or not expected < wanted:
-            return
-        values = yield from state.evaluate(d := d + back.d)
-        if np.isnan(values[0]) or best.feasible(values):
-            return

@@ -86,6 +86,12 @@ class State:
         x = self.point(d)
         return (yield x[None, :])[0] if np.isfinite(x).all() else np.full_like(self.values, np.nan)
 
+    def evaluate_optionally(self, d: Floats) -> Asks[Floats]:
+        self.task.optional = True
+        values = yield from self.evaluate(d)
+        self.task.optional = False
+        return values
+
     def attempt(self, d: Floats, *others: Floats) -> Asks[Floats]:
         """Evaluate a step. Idle workers probe for its derivatives, and then try `others`."""
         x, workers, ahead = self.point(d), self.task.workers, [self.point(other) for other in others]
