@@ -165,7 +165,7 @@ def _study(path: Path) -> Content:
 
 
 def _over_trials(trials: list[dict[str, Any]]) -> list[tuple[str, float, int]]:
-    """Return the arrivals and the median costs, in which a trial that missed is censored."""
+    """Return how many reached the target, and the median costs, in which a trial that missed is censored."""
     numbers = {
         "trials": float(len(trials)),
         "trials_arrived": sum(trial["status"] == "reached" for trial in trials),

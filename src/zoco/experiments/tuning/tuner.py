@@ -75,17 +75,17 @@ class Tuner:
             final.sort(key=lambda entry: entry[0])
             entrants = self._neighbours(final[0][1], round_number)[: self._procedure.finalists]
         cost, position, counts = final[0]
-        arrived = counts[np.isfinite(counts)]
+        reached = counts[np.isfinite(counts)]
         if self.stop.epsilon:
             found = (
-                getattr(np, self._procedure.statistic)(arrived) if 2 * arrived.size >= counts.size else None
+                getattr(np, self._procedure.statistic)(reached) if 2 * reached.size >= counts.size else None
             )
         else:
             found = runs.limit if cost < np.median(runs.starts) else None
         return {
             "settings": self._settings(position),
             "iterations": found,
-            "arrived": arrived.size,
+            "arrived": reached.size,
             "instances": counts.size,
             "on_edge": [n for n, u in zip(self._search, position, strict=True) if min(u, 1 - u) < _EDGE],
             "unbatched": runs.obstacle,

@@ -1,0 +1,40 @@
+// How the article reads its results. What an experiment lacks shows as a question mark, and fails each check.
+#import "common.typ": *
+
+#let value(name, or-else: none) = {
+  let found = data.numbers.at(name, default: none)
+  if found == none { or-else } else { found }
+}
+
+#let shown(name, digits: 3, scale: 1) = {
+  let found = value(name)
+  if found == none { return "?" }
+  if found == 0 { return "0" }
+  let places = digits - 1 - int(calc.floor(calc.log(calc.abs(scale * found))))
+  str(calc.round(scale * found, digits: calc.max(places, 0)))
+}
+
+#let below(low, high) = low != none and high != none and low < high
+#let verdict(claim) = data.verdicts.at(claim, default: (verdict: none)).verdict
+#let holds(claim) = verdict(claim) == "holds"
+#let fails(claim) = verdict(claim) == "fails"
+
+// A sentence that is true only under a condition on the results.
+#let given(condition, body) = if condition { body } else {
+  [#body #text(fill: rgb("#b00000"), weight: "bold")[\[This run disagrees.\]]]
+}
+
+#let _absent = emph[This experiment has no such results.]
+
+#let plot(name, caption) = figure(
+  if name in data.figures { image("figures/" + name + ".pdf", width: 100%) } else { _absent },
+  caption: caption, kind: image, supplement: [Fig.],
+)
+
+#let results(name, caption, ..options) = figure(
+  if name in data.tables { booktabs(data.tables.at(name), ..options) } else { _absent },
+  caption: caption, kind: table, supplement: [Tab.],
+)
+
+#let _propositions = counter("proposition")
+#let proposition(body) = block[#_propositions.step() *Proposition #context _propositions.display().* #emph(body)]
