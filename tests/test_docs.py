@@ -6,18 +6,24 @@ import shlex
 import shutil
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
+import yaml
 from support import FIXTURES, ROOT, code_blocks, write_examples, zoco_command
 
 from zoco._cli import main
 from zoco._sweeps.request import Request
+from zoco.experiments.backend import Backend
+from zoco.experiments.config import KINDS, Config, Experiment, Grid
+from zoco.experiments.spec import StopRule
+from zoco.experiments.tuning.procedure import Procedure, Range
 
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/solver.md", "docs/examples.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/solver.md", "docs/examples.md", "docs/costly.md"])
 def test_python_examples_succeed(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks, names = (
@@ -27,7 +33,33 @@ def test_python_examples_succeed(page, tmp_path, monkeypatch):
     assert blocks
     for text in blocks:
         exec(text, names)
-        assert names.pop("result").success
+        assert "assert " in text or names.pop("result").success
+
+
+def test_the_pytorch_example():
+    pytest.importorskip("torch")
+    names = {}
+    exec(code_blocks("docs/torch.md")[0][2], names)
+    assert names["optimizer"].multipliers[0] > 0
+
+
+def test_the_reference_names_every_key_and_file_of_the_config():
+    schemas = {"": [Config, Experiment, Grid, Procedure, Range], "stop.": [StopRule], "backend.": [Backend]}
+    keys = {prefix + key.name for prefix, each in schemas.items() for cls in each for key in fields(cls)}
+    for group in ("estimator", "variant"):
+        settings = (yaml.safe_load(path.read_text()) for path in ROOT.glob(f"conf/{group}/*.yaml"))
+        keys |= {f"{group}.{key}" for each in settings for key in each} - {
+            f"{group}._target_",
+            f"{group}.label",
+            f"{group}.defaults",
+        }
+    files = {
+        path.stem
+        for group in ("method", "problem", "experiment", "variant")
+        for path in ROOT.glob(f"conf/{group}/*")
+    }
+    named = set(re.findall(r"`([^`]+)`", (ROOT / "docs/config.md").read_text()))
+    assert (keys | files | set(KINDS)) - {"stop"} - named == set()
 
 
 def test_the_program_example(tmp_path, monkeypatch):
@@ -50,7 +82,8 @@ COMMANDS = [
     shlex.split(line, comments=True)
     for page in PAGES
     for language, _, text in code_blocks(page)
-    if language == "sh" and page != "docs/extending.md"  # The workflow's tests run that page's.
+    if language == "sh"
+    and page not in ("docs/extending.md", "docs/tutorial.md")  # The workflow's tests run those.
     for line in text.splitlines()
 ]
 

@@ -8,6 +8,7 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolEx
 import numpy as np
 import pytest
 from scipy.optimize import rosen
+from support import code_blocks
 
 import zoco
 
@@ -138,3 +139,23 @@ def test_a_small_budget_can_be_raised_though_it_chose_other_points(tmp_path, wor
     assert len(seen) == len(set(seen))
     unbroken = zoco.minimize(f, [0.3, 0.2, 0.1], max_evals=1000, **keywords)
     assert (result.nfev, result.x.tolist()) == (unbroken.nfev, unbroken.x.tolist())
+
+
+def dies_or_hangs(x):
+    if x[0] > 1.5:
+        os._exit(1)
+    time.sleep(60 * (x[0] < -0.5))
+    return (x[0] - 1) ** 2
+
+
+def test_the_manuals_executor_survives_both():
+    names = {}
+    source = next(text for _, _, text in code_blocks("docs/costly.md") if "pebble" in text)
+    exec(source.partition("\nwith ")[0], names)
+    with names["ProcessPool"](2) as pool:
+        executor, caught = names["Surviving"](pool, 1), (names["ProcessExpired"], TimeoutError)
+        for start in (1.4999, -0.4999):
+            result = zoco.minimize(
+                dies_or_hangs, [start], executor=executor, catch=caught, workers=4, max_evals=30
+            )
+            assert (result.nfail > 0, result.fun < 1e-3) == (True, True)

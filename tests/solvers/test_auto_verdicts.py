@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.optimize
-from disguises import attempt
+from random_units import attempt
 from scipy.special import softmax, xlogy
 from support import DISK_SOLUTION, bowl, disk
 

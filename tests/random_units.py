@@ -1,6 +1,6 @@
 """Random convex problems with known optima, in random units and from awkward starts.
 
-`python tests/disguises.py FIRST COUNT` runs many of them, and counts the outcomes.
+`python tests/random_units.py FIRST COUNT` runs many of them, and counts the outcomes.
 """
 
 import sys
