@@ -180,7 +180,7 @@ coordinate into the others, and #given(below(value("floor/coordinate/100/1e-06")
 == Does ZO-SPLM converge faster, as in Figure 1?
 
 #given(holds("Converges faster than ZO-ConEX in Figure 1"))[*Yes, than ZO-ConEX as we reconstruct it.*]
-#given(not holds("Converges faster than damped ZO-ConEX in Figure 1"))[That lead is gone once ZO-ConEX has ZO-ALM's damped dual step.]
+#given(not holds("Converges faster than damped ZO-ConEX in Figure 1"))[With ZO-ALM's damped dual step, ZO-ConEX is about level, at #ratios("converges", "zo-conex-guarded") times the iterations.]
 ZO-ALM takes #ratios("converges", "zo-alm") times the iterations (@converges).
 #given(("zo-conex", "zo-alm").all(method => (50, 100, 200).all(n => below(value("figure1/qcqp/" + method + "/" + str(n) + "/off"), 10))))[In @curves, no baseline stays hundreds above the optimum, as both do in the paper.]
 

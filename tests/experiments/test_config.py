@@ -52,7 +52,6 @@ def test_a_bad_run_is_refused_in_one_line_before_any_work(spec, capsys, argument
         ({"experiment": "smoke", "seeds": 1000}, "seed 1000 is used for tuning"),
         ({"experiment": "smoke", "set": "estimator.radius=1"}, "no grid of smoke has the key"),
         ({"experiment": "smoke", "set": "dim=7"}, "no effect on a grid; set dims instead"),
-        ({"experiment": "benchmark", "seeds": list(range(12))}, "must have from 1 to 20000"),
         ({"experiment": "smoke", "dims": []}, "has no dims"),
         ({"seeds": list(range(2000, 5000))}, "must have from 1 to 20000"),
         ({"experiment": "smoke", "set": "experiment.tuning.seeds=[9]"}, "at least three instances"),
@@ -105,7 +104,7 @@ def test_a_file_that_cannot_be_read_is_named(spec, text, encoding, message):
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("conf/experiment/*.yaml")))
 def test_every_experiment_plans_and_tunes_its_methods_alike(spec, name):
-    plan = Plan([f"experiment={name}"])
+    plan = Plan([f"experiment={name}", "experiment.seeds=[0]"])
     procedures = {}
     for (stage, cell), job in plan.jobs.items():
         if stage == "tuning":

@@ -18,9 +18,9 @@ SIMULATOR = """
 import json, sys, time
 a, b = float(sys.argv[1]), json.load(sys.stdin)["b"]
 assert sys.argv[2:] == ["$HOME; touch hacked", "1.10"]
-if a < 0:
-    sys.exit("negative a")
-if b < 0:
+if 0 < a < 0.01 and b == 0:
+    sys.exit("small a")
+if 0 < b < 0.01 and a == 0:
     time.sleep(60)
 print("starting up")
 print((a - 2) ** 2 + (b - 1) ** 2, a * a + b * b - 1)
@@ -47,7 +47,7 @@ def test_solves_through_crashes_and_timeouts(tmp_path, capsys):
     assert list(result["x"].values()) == pytest.approx(DISK_SOLUTION, abs=1e-3)
     assert not (tmp_path / "hacked").exists()
     log = (tmp_path / "log.jsonl").read_text()
-    assert "exit code 1: negative a" in log
+    assert "exit code 1: small a" in log
     assert "no answer within 2 s" in log
 
     (tmp_path / "my sim.py").write_text("raise SystemExit(1)")

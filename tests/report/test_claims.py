@@ -111,7 +111,7 @@ def test_lemma_1_fails_where_the_proposition_says(spec):
 
 
 def test_theorem_1_fails_on_the_sphere_and_coordinates_leave_no_floor(spec):
-    rows = pd.DataFrame(TheoremFloor(1000, [100], [1e-6]).run([spec()], {})["floors"])
+    rows = pd.DataFrame(TheoremFloor(4000, [100], [1e-6]).run([spec()], {})["floors"])
     assert rows["residual"].tolist() == [pytest.approx(0.037, rel=0.15), pytest.approx(0, abs=1e-5)]
     assert (claims.theorem(rows).verdict, claims.theorem(rows.assign(epsilon=1)).verdict) == (
         FAILS,

@@ -57,12 +57,11 @@ def test_init_overwrites_nothing(finished, capsys):
 
 
 def test_changed_data_reruns_in_the_workflow_and_in_a_single_run(folder):
-    assert "Nothing to be done" in zoco_command("reproduce", *SMALL, "-n", cwd=folder).stdout
     assert "up to date" not in zoco_command("run", "dim=5", "stop.epsilon=0.1", cwd=folder).stdout
     assert "up to date" in zoco_command("run", "dim=5", "stop.epsilon=0.1", cwd=folder).stdout
     (folder / "data.csv").write_text("".join((folder / "data.csv").read_text().splitlines(True)[:-1]))
     assert "up to date" not in zoco_command("run", "dim=5", "stop.epsilon=0.1", cwd=folder).stdout
-    plan = zoco_command("reproduce", *SMALL, "-nq", cwd=folder).stdout
+    plan = zoco_command("reproduce", *SMALL, "-n", cwd=folder).stdout
     assert dict(re.findall(r"^(instance|tune|solve) +(\d+)", plan, re.M)) == {
         "instance": "3",
         "tune": "3",

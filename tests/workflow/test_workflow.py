@@ -179,8 +179,9 @@ def test_only_solving_asks_for_a_gpu(tmp_path):
     asked = set(
         re.findall(r"rule (\w+):.*?resources:.*?device=(\w+).*?gpu=(\d)", plan.stdout + plan.stderr, re.S)
     )
-    on_cpu = ("instance", "tune", "study", "track", "tables", "figures", "report", "all")
-    assert asked == {(rule, "gpu", "1") for rule in ("solve",)} | {(rule, "cpu", "0") for rule in on_cpu}
+    on_cpu = ("instance", "solve", "tune", "study", "track", "tables", "figures", "report", "all")
+    # Problems that are not quadratic are solved on the CPU.
+    assert asked == {("solve", "gpu", "1")} | {(rule, "cpu", "0") for rule in on_cpu}
     done = zoco_command(*command, cwd=tmp_path)
     assert "is missing: PyTorch sees" in done.stderr
     assert not (tmp_path / "results/smoke/instances").exists()

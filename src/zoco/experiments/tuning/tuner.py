@@ -58,8 +58,8 @@ class Tuner:
 
     def tune(self) -> dict[str, Any]:
         own = self._spec.solver()
-        self._evolve({name: getattr(own, name) or 0.0 for name in self._search})
-        if self._extend():
+        self._evolve(first := {name: getattr(own, name) or 0.0 for name in self._search})
+        if self._extend(self._settings(self._position(first))):
             self._evolve(self._best()[1])
         screened = sorted(self._screened, key=lambda entry: entry[0])
         distinct = {str(settings): self._position(settings) for _, settings in screened}
@@ -138,7 +138,7 @@ class Tuner:
             rng=rng,
         )
 
-    def _extend(self) -> bool:
+    def _extend(self, first: dict[str, float]) -> bool:
         """Move open settings by decades while that pays.
 
         Recentre each range that is left, and say if any was.
@@ -153,7 +153,8 @@ class Tuner:
                 for decades in _BEYOND
                 if limits.open and not limits.integer and (near or lost)
             ]
-            moved += self._in_other_units(best) if lost else []
+            # The best of hopeless settings has arbitrary values, so the method's own serve as a base too.
+            moved += [*self._in_other_units(best), *self._in_other_units(first)] if lost else []
             if not moved:
                 break
             gain = cost - self._screen(moved).min()
@@ -178,7 +179,7 @@ class Tuner:
             | {name: float(f"{settings[name] * 10**decades:.3g}") for name in primal}
             | {name: float(f"{settings[name] / 10**decades:.3g}") for name in group}
             for group in ([others, *weights] if primal and weights else [])
-            for decades in (*range(-6, 0), *range(1, 7))
+            for decades in (-6, -4, -2, 2, 4, 6)
         ]
 
     def _best(self) -> tuple[float, dict[str, float]]:

@@ -31,7 +31,7 @@ def _objectives(cells: list[tuple[str, Frame]]) -> Figure:
                 color=style["color"],
                 mfc="none",
                 ms=7,
-                clip_on=False,
+                clip_on=paper.empty,  # An empty line that is not clipped breaks the layout.
             )
         if (runs["problem"] == "qcqp").any():
             axes.plot([], [], "o", color="grey", mfc="none", ms=7, label="the paper's Figure 1")
