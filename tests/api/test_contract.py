@@ -222,7 +222,8 @@ def test_6_no_global_random_state_is_touched(problem, method, seed):
 def test_6_an_optimal_start_ends_quickly(problem):
     result = solve(problem, x0=problem.solution)
     assert result.success
-    assert result.nfev <= 10 * (problem.x0.size + 1)
+    n = problem.x0.size
+    assert result.nfev <= 10 * (n + 1) + n * (n + 1) / 2  # The second term tells it from a saddle.
 
 
 def test_an_iterate_may_have_no_stationarity_and_must_have_multipliers():
