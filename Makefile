@@ -28,7 +28,7 @@ publish:
 	cp results/paper/report.pdf results/paper/tables/reference.csv paper/
 
 docs: .venv/.docs
-	$(PY) -m mkdocs build --strict --quiet
+	NO_MKDOCS_2_WARNING=1 $(PY) -m mkdocs build --strict
 
 test: .venv/.dev
 	$(PY) -m pytest --numprocesses auto --dist loadfile $(ARGS)

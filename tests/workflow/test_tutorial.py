@@ -24,7 +24,7 @@ def test_every_block_of_the_tutorial(tmp_path, monkeypatch):
             for line in text.splitlines():
                 run(line.split(), monkeypatch)
     rows = list(csv.DictReader(Path("results/mine/tables/costs-target.csv").read_text().splitlines()))
-    assert [(row["method"], row["reached"]) for row in rows] == [("ZO-SPLM", "6"), ("Descent-ascent", "6")]
+    assert [(row["method"], row["reached"]) for row in rows] == [("zo-splm", "6"), ("gda", "6")]
 
 
 def run(words, monkeypatch):
