@@ -39,7 +39,13 @@ class SPLM(torch.optim.Optimizer):  # type: ignore[misc]
     Args:
         params: Parameters, or groups of them. Those without `requires_grad` are left alone. A group's `lr`,
             1 by default, multiplies its step.
-        c, alpha, beta, p, B, k, r: The settings of Algorithm 1. Any that is left out is set from the values.
+        c: The primal step. This and each of the next six is set from the values if it is left out.
+        alpha: The dual step.
+        beta: The proximal step.
+        p: The proximal weight.
+        B: The bound on the multipliers.
+        k: The directions in a step.
+        r: The radius of the probes.
         low_memory: Whether to do without the averaged weights and the proximal centre, which are a copy of
             the trained parameters each.
         seed: Chooses the directions; `torch.initial_seed()` by default.
