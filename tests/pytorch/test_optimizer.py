@@ -113,6 +113,7 @@ def test_all_calls_share_their_random_numbers_and_leave_the_trace_of_one():
 @MODES
 @pytest.mark.parametrize("before", [0, 3])
 @pytest.mark.parametrize("fault", ["raise", "nan", "signal"])
+@pytest.mark.usefixtures("ctrl_c")
 def test_a_step_that_fails_leaves_every_bit(fault, before, low_memory, monkeypatch):
     optimizer = zoco.torch.SPLM((model := network(nn.BatchNorm1d(6))).parameters(), low_memory=low_memory)
     train(model, optimizer, range(before))
@@ -220,3 +221,11 @@ def test_torch_stays_optional():
     assert (
         "zoco[torch]" in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )
+
+
+@pytest.fixture
+def ctrl_c():
+    """A shell's background job ignores SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

@@ -77,8 +77,14 @@ def test_a_run_that_raised_is_no_cost_and_is_rerun(folder):
         "import sys\nif 'heavy-ball/n5-seed1' in ' '.join(sys.orig_argv):\n"
         "    from zoco.experiments.run import Run\n    Run.finish = lambda _: bytearray(2**60)\n"
     )
-    path.unlink()
-    done = zoco_command("reproduce", *SMALL, cwd=folder, env=os.environ | {"PYTHONPATH": str(folder)})
+    done = zoco_command(
+        "reproduce",
+        *SMALL,
+        "--forcerun",
+        str(path.relative_to(folder)),
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(folder)},
+    )
     assert (done.returncode != 0, "1 runs raised" in done.stderr) == (True, True)
     row = costs(folder)[2]
     assert (row["trials"], row["raised"], float(row["iterations_low"]) > 0) == ("2", "1", True)

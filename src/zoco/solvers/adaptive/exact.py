@@ -79,7 +79,8 @@ def _search(
     for trial in range(_TRIALS):
         new, measured, stationarity = yield from descend(rules.task, x, values, gradient, c, math.inf)
         if norm(new) > 1e12 * rules.length:
-            raise Stop(Status.UNBOUNDED if rules.task.best.feasible(measured) else Status.DIVERGED)
+            falling = rules.task.best.feasible(measured) and measured[0] < rules.task.values[0]
+            raise Stop(Status.UNBOUNDED if falling else Status.DIVERGED)
         if "c" in rules.given:
             return new, measured, stationarity
         move = new - x
