@@ -3,13 +3,10 @@
 `python tests/everyday.py FIRST COUNT` runs many of them, and counts the outcomes.
 """
 
-import sys
-import warnings
-from collections import Counter
-
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial.distance import pdist
+from support import tally
 
 import zoco
 
@@ -138,18 +135,4 @@ def attempt(seed):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    first, count, outcomes = int(sys.argv[1]), int(sys.argv[2]), Counter()
-    for seed in range(first, first + count):
-        outcome, result = attempt(seed)
-        outcomes[outcome] += 1
-        if outcome != "solved":
-            print(
-                seed,
-                FAMILIES[seed % len(FAMILIES)].__name__,
-                outcome,
-                result.status.name,
-                result.nfev,
-                flush=True,
-            )
-    print(dict(outcomes))
+    tally(attempt)

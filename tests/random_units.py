@@ -3,14 +3,11 @@
 `python tests/random_units.py FIRST COUNT` runs many of them, and counts the outcomes.
 """
 
-import sys
-import warnings
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import Bounds, NonlinearConstraint
-from support import planted
+from support import planted, tally
 
 import zoco
 
@@ -72,11 +69,4 @@ def attempt(seed):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    first, count, outcomes = int(sys.argv[1]), int(sys.argv[2]), Counter()
-    for seed in range(first, first + count):
-        outcome, result = attempt(seed)
-        outcomes[outcome] += 1
-        if outcome != "solved":
-            print(seed, outcome, result.status.name, result.nfev, flush=True)
-    print(dict(outcomes))
+    tally(attempt)

@@ -3,6 +3,8 @@
 import re
 import subprocess
 import sys
+import warnings
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -132,3 +134,15 @@ def write_examples(page, folder):
         if name:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_text(text)
+
+
+def tally(attempt):
+    """Run `attempt` on the first seed and count of the command line, and print what was not solved."""
+    warnings.simplefilter("ignore")
+    first, count, outcomes = int(sys.argv[1]), int(sys.argv[2]), Counter()
+    for seed in range(first, first + count):
+        outcome, result = attempt(seed)
+        outcomes[outcome] += 1
+        if outcome != "solved":
+            print(seed, outcome, result.status.name, result.nfev, flush=True)
+    print(dict(outcomes))

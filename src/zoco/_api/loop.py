@@ -31,10 +31,9 @@ class Loop:
             self._verify()
             log.begin_leg()
             warnings.warn(
-                f"the checkpoint {log.path} holds other points than this run asks for, as happens "
-                "with another "
-                f"machine or version; its {len(log.earlier)} evaluations are kept, and the run goes on "
-                "from the best",
+                f"the checkpoint {log.path} holds other points than this run asks for, as happens with "
+                f"another machine or version; its {len(log.earlier)} evaluations are kept, and the run goes "
+                "on from the best",
                 stacklevel=3,
             )
             self._inherit(log)

@@ -129,11 +129,10 @@ class Oracle:
                 future.cancel()
         if isinstance(error, BrokenExecutor):
             error.add_note(
-                "zoco: a worker process died, and its pool takes no more work. Repeat the call with a "
-                "new executor "
-                "and the same checkpoint, or start from this exception's zoco_result.x. The manual "
-                "shows an executor "
-                "that survives a lost worker, whose points catch= then marks as failed"
+                "zoco: a worker process died, and its pool takes no more work. Repeat the call with a new "
+                "executor and the same checkpoint, or start from this exception's zoco_result.x. The "
+                "manual shows an executor that survives a lost worker, whose points catch= then marks as "
+                "failed"
             )
         if error:
             raise error

@@ -7,7 +7,7 @@ and raises `Stop` to end. It never holds the problem, so values are all it can s
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias, TypeVar
 
@@ -84,3 +84,13 @@ Steps: TypeAlias = Generator[Array | Iterate, Array, None]
 
 class Solver(Protocol):
     def steps(self, task: Task) -> Steps: ...
+
+
+def answered(search: Asks[T], evaluate: Callable[[Array], Array]) -> T:
+    """Run `search` on a function."""
+    try:
+        points = next(search)
+        while True:
+            points = search.send(evaluate(points))
+    except StopIteration as end:
+        return end.value

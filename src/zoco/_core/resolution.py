@@ -3,15 +3,12 @@
 The idea is that of More and Wild (2011), "Estimating computational noise".
 """
 
-from collections.abc import Callable, Generator
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from zoco._core.arrays import EPS, Floats
-
-T = TypeVar("T")
-_Search: TypeAlias = Generator[Floats, Floats, T]
+from zoco._core.protocol import Asks
 
 _POINTS = 6  # Three degrees of freedom beyond a parabola.
 _REACHES = (1e-6, 1e-4, 1e-2, 1.0)  # Shares of the lengths. The line grows while values tie along it.
@@ -45,7 +42,7 @@ class Resolution(NamedTuple):
 
 def measure(
     x: Floats, lengths: Floats, rng: np.random.Generator, *, singly: bool = False
-) -> _Search[Resolution]:
+) -> Asks[Resolution]:
     """Return the resolution near `x`, whose entries have the typical sizes `lengths`.
 
     The points come `singly` where several would take too much memory.
@@ -73,13 +70,3 @@ def measure(
         if not (unsettled := unsettled & (least == 0)).any():
             break
     return Resolution(*found)
-
-
-def answered(search: _Search[T], evaluate: Callable[[Floats], Floats]) -> T:
-    """Run `search` on a function."""
-    try:
-        points = next(search)
-        while True:
-            points = search.send(evaluate(points))
-    except StopIteration as end:
-        return end.value

@@ -157,9 +157,9 @@ class Program:
             raise answer.Unreadable(f"{1 + sum(self._widths)} numbers, as in its first answer")
         if labelled and self._labelled and labelled != self._labelled:
             raise Misread(
-                "cannot read the program's answer: a number with a label changes with x and comes "
-                "before bare "
-                "ones; label all and name them in 'outputs', or write 'outputs: [f]' if the last line is all"
+                "cannot read the program's answer: a number with a label changes with x and comes before "
+                "bare ones; label all and name them in 'outputs', or write 'outputs: [f]' if the last line "
+                "is all"
             )
 
 

@@ -21,7 +21,6 @@ from zoco.experiments.solve import with_tuning
 from zoco.experiments.spec import Spec
 
 GRID = "manual"
-_SETTINGS = ("problem.", "variant.", "method.", "estimator.")
 
 
 @contextlib.contextmanager
@@ -100,7 +99,7 @@ class Request:
             runs = [self._checked(each, keys) for each in BasicSweeper.split_arguments(parsed, None)[0]]
         self._warn_of_idle_keys([spec for spec, _ in runs])
         # Hydra first composes without the swept keys, and so with a method that may lack a setting.
-        self._overrides = ["++" * word.startswith(_SETTINGS) + word for word in self._overrides]
+        self._overrides = ["++" * word.startswith(config.SETTINGS) + word for word in self._overrides]
         return runs
 
     def launches(self, runs: list[tuple[Spec, dict[str, str]]]) -> list[list[str]]:

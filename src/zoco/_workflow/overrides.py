@@ -65,9 +65,7 @@ class Overrides:
 
     def __init__(self, given: list[str]) -> None:
         _refuse_axes(given)
-        self.settings = [
-            each for each in given if each.startswith(("problem.", "variant.", "method.", "estimator."))
-        ]
+        self.settings = [each for each in given if each.startswith(config.SETTINGS)]
         # An experiment's file may leave keys to their defaults. Its schema still refuses unknown ones.
         self.general = [
             "++" * each.startswith("experiment.") + each for each in given if each not in self.settings
@@ -102,7 +100,7 @@ class Overrides:
         """Refuse a key that nothing reads, and name the grids that an axis does not reach."""
         if self.unused:
             key = min(self.unused)
-            if key.startswith(("problem.", "variant.", "method.", "estimator.")):
+            if key.startswith(config.SETTINGS):
                 raise InputError(f"no grid of {name} has the key of {key}")
             warnings.warn(
                 f"{', '.join(sorted(self.unused))}: no effect, as no job of {name} reads that", stacklevel=1

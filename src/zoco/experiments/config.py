@@ -28,6 +28,8 @@ from zoco.experiments.spec import Part, Spec, StopRule
 from zoco.experiments.tuning.procedure import Procedure, Range
 
 GROUPS = ("problem", "variant", "method", "estimator", "backend", "experiment")
+SETTINGS = ("problem.", "variant.", "method.", "estimator.")
+"""How the key of a class's own setting begins."""
 KINDS = (
     "compare",
     "figure1",

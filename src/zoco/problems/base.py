@@ -7,6 +7,7 @@ import numpy as np
 
 from zoco._core import resolution
 from zoco._core.arrays import Array, Floats, Mask
+from zoco._core.protocol import answered
 from zoco._core.sets import Domain
 from zoco.problems.optimum import Optimum
 
@@ -63,7 +64,7 @@ def _relative_step(instance: Instance) -> float:
     if "_relative_step" not in vars(instance):
         x = instance.domain.project(instance.x0)
         search = resolution.measure(x, np.maximum(1.0, np.abs(x)), np.random.default_rng(0))
-        found = resolution.answered(search, lambda points: np.asarray(instance.evaluate(points), float))
+        found = answered(search, lambda points: np.asarray(instance.evaluate(points), float))
         vars(instance)["_relative_step"] = max(6e-6, found.relative ** (1 / 3) if found.coarse else 0.0)
     return vars(instance)["_relative_step"]
 

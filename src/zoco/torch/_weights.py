@@ -21,9 +21,8 @@ def flat(parameter: torch.Tensor) -> torch.Tensor:
     """Return a view of the entries in the order of memory, which may be channels last."""
     if parameter.dtype not in (torch.float32, torch.float64):
         raise InputError(
-            f"a trained parameter is {parameter.dtype}, whose few digits would lose both the "
-            "perturbation and "
-            "the step; keep the trained ones in float32 or float64. Frozen ones may have any type"
+            f"a trained parameter is {parameter.dtype}, whose few digits would lose both the perturbation "
+            "and the step; keep the trained ones in float32 or float64. Frozen ones may have any type"
         )
     try:
         order = sorted(range(parameter.dim()), key=lambda axis: -parameter.stride(axis))

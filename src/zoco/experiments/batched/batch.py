@@ -9,6 +9,7 @@ import numpy as np
 from zoco._core.arrays import Floats, Mask
 from zoco._core.averaging import newest_weight
 from zoco._core.method import Method, State
+from zoco._core.protocol import answered
 from zoco.experiments import scoring
 from zoco.experiments.batched.oracles import Queried
 
@@ -37,12 +38,8 @@ class Batch:
         self._method.init(self.state)
 
     def advance(self) -> None:
-        step, values = self._method.advance(self.state, self._oracle), None
-        try:
-            while True:
-                values = self._oracle.values(step.send(values))
-        except StopIteration as end:
-            x, y = end.value.x, end.value.multipliers
+        found = answered(self._method.advance(self.state, self._oracle), self._oracle.values)
+        x, y = found.x, found.multipliers
         if self._averaged:
             weight = newest_weight(self.state.t)
             x, y = (old + weight * (new - old) for old, new in ((self._reported, x), (self._multipliers, y)))

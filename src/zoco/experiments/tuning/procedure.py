@@ -7,6 +7,11 @@ from zoco._core import checks as check
 from zoco._core.checks import InputError
 
 
+def rounded(setting: float) -> float:
+    """Keep three digits, so that a table shows exactly what was run."""
+    return float(f"{setting:.3g}")
+
+
 @dataclass
 class Range:
     """Where one setting is searched, on a log scale. `role` marks the `primal` and the `dual` step.
@@ -29,7 +34,7 @@ class Range:
     def value(self, position: float, n: int) -> float:
         """Return the value at `position`, from 0 for `low` to 1 for `high`."""
         value = self.low * (self.high / self.low) ** position / (n if self.per_dim else 1)
-        return round(value) if self.integer else float(f"{value:.3g}")
+        return round(value) if self.integer else rounded(value)
 
     def position(self, value: float, n: int) -> float:
         inside = min(max(value * (n if self.per_dim else 1), self.low), self.high)

@@ -17,14 +17,13 @@ from zoco.experiments.backend import Backend
 from zoco.experiments.batched.runs import MISS, Finishes, Runs
 from zoco.experiments.scoring import MEASURES
 from zoco.experiments.spec import Spec
-from zoco.experiments.tuning.procedure import Procedure, Range
+from zoco.experiments.tuning.procedure import Procedure, Range, rounded
 
 _GENERATIONS = 24
 _LEAST_POPULATION = 5  # SciPy's limit.
 _RACE = 1.3  # A candidate is given up once it must take this many times the iterations of the best.
-_PATIENCE = (
-    0.05  # The share of the iteration limit that a run may spend without a gain, beyond twice its last.
-)
+# The share of the iteration limit that a run may spend without a gain, beyond twice its last.
+_PATIENCE = 0.05
 _SHORTER = (1.0, 0.85, 0.7, 0.5)  # Each finalist also runs with both of its steps shortened.
 _FINE = (1.04, 0.96, 1.08, 0.92, 1.13, 1.18, 1.24, 1.32)
 _ASIDE = (0.06, 0.008)  # Shares of a range.
@@ -147,7 +146,7 @@ class Tuner:
             cost, best = self._best()
             lost = not self.stop.epsilon or cost > self._screening.limit
             moved = [
-                best | {name: float(f"{best[name] * 10 ** (sign * decades):.3g}")}
+                best | {name: rounded(best[name] * 10 ** (sign * decades))}
                 for (name, limits), u in zip(self._search.items(), self._position(best), strict=True)
                 for sign, near in ((-1, u < _NEAR_EDGE), (1, u > 1 - _NEAR_EDGE))
                 for decades in _BEYOND
@@ -176,8 +175,8 @@ class Tuner:
         weights = [[name] for name in others if not self._search[name].role]
         return [
             settings
-            | {name: float(f"{settings[name] * 10**decades:.3g}") for name in primal}
-            | {name: float(f"{settings[name] / 10**decades:.3g}") for name in group}
+            | {name: rounded(settings[name] * 10**decades) for name in primal}
+            | {name: rounded(settings[name] / 10**decades) for name in group}
             for group in ([others, *weights] if primal and weights else [])
             for decades in (-6, -4, -2, 2, 4, 6)
         ]

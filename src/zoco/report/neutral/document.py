@@ -17,9 +17,8 @@ Block = dict[str, Any]
 
 _SCORES = {
     "residual": "The KKT residual of an iterate is the largest of three numbers: the distance from "
-    "zero to the "
-    "Lagrangian's gradient plus the normal cone of the bounds, the norm of the violation, and the absolute "
-    "inner product of multipliers and constraints. It uses the method's own multipliers.",
+    "zero to the Lagrangian's gradient plus the normal cone of the bounds, the norm of the violation, and "
+    "the absolute inner product of multipliers and constraints. It uses the method's own multipliers.",
     "error": "The error of a point is the larger of (f - f*) / max(1, |f*|) and ten times its "
     "largest violation, "
     "where f* is the reference optimum. Every evaluated point counts.",
@@ -29,12 +28,10 @@ _SCORES = {
 }
 _COUNTING = (
     "A query is f and all constraints at one point. Scores come from exact values, off the solver's clock. "
-    "Costs are medians over seeds with 95% intervals; with fewer than six trials the brackets "
-    "hold the range, "
-    "which is less sure. A trial that missed the target counts as infinitely costly, so a dash means that "
-    "half or more did. A ratio is the median over seeds of a method's cost over the first method's "
-    "on the same "
-    "instance. Seconds are processor time, or wall time on a GPU."
+    "Costs are medians over seeds with 95% intervals; with fewer than six trials the brackets hold the "
+    "range, which is less sure. A trial that missed the target counts as infinitely costly, so a dash "
+    "means that half or more did. A ratio is the median over seeds of a method's cost over the first "
+    "method's on the same instance. Seconds are processor time, or wall time on a GPU."
 )
 _SOLVED = (
     "A run has solved a problem once it evaluates a point with a violation of at most 1e-5 and f at most "
@@ -177,9 +174,9 @@ def _procedures(tunings: list[dict[str, Any]]) -> str:
         given = tuning["procedure"]
         aim = "iterations to the target" if given["epsilon"] else "logarithm of the score at the end"
         rule = (
-            f"about {given['candidates']} candidates are screened on {len(given['seeds'])} "
-            "instances, and the "
-            f"best are compared on {tuning.get('instances')}, by the {given.get('statistic', 'mean')} {aim}"
+            f"about {given['candidates']} candidates are screened on {len(given['seeds'])} instances, and "
+            f"the best are compared on {tuning.get('instances')}, by the {given.get('statistic', 'mean')} "
+            f"{aim}"
         ) + f", with the steps perturbed by a factor of {given['margin']:g}" * (given["margin"] > 1)
         grids.setdefault(rule, {})[tuning["config"]["grid"]] = None
     failed = sum(tuning["iterations"] is None for tuning in tunings)

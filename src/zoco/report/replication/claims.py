@@ -24,9 +24,8 @@ RULES = {
         "standard errors."
     ),
     "Theorem 1": (
-        f"It fails if, with the theorem's radius, the mean residual settles {findings.SIGMAS} "
-        "standard errors "
-        "above ε for every k that is tried. An experiment cannot make either hold."
+        f"It fails if, with the theorem's radius, the mean residual settles {findings.SIGMAS} standard "
+        "errors above ε for every k that is tried. An experiment cannot make either hold."
     ),
     "Ratios": (
         "For each baseline and n, we take the median over instances of the baseline's cost over ZO-SPLM's, "

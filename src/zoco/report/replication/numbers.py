@@ -45,7 +45,6 @@ def _of_trials(rows: Frame, first: Frame) -> dict[str, Any]:
     paired = ratio(rows, first)
     found = {
         "median": costs(rows).value,
-        "mean": rows["iterations"].mean(),
         "reached": rows["reached"].sum(),
         "ratio": paired.value,
     }
@@ -65,7 +64,6 @@ def _of_the_estimator(rows: Frame) -> dict[str, Any]:
     return {
         "estimator/settings": len(rows),
         "estimator/repaired-exceeded": (rows["mse"] > rows["repaired_5"]).sum(),
-        "estimator/excess": (rows["mse"] / rows["printed_5"]).max(),
     }
 
 

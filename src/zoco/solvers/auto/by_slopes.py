@@ -54,9 +54,8 @@ def bundle_method(run: Run) -> Phase[Outcome]:
         method = bundle.Bundle(state, method.x, method.values)  # Tangents taken across a kink can block it.
         if not (yield from method.descend()):
             return run.conclude(None)
-    if not state.inconsistent and (
-        yield from method.rises_sharply()
-    ):  # A cusp of the constraints is no kink.
+    # Inconsistent subproblems show a cusp of the constraints, which is no kink.
+    if not state.inconsistent and (yield from method.rises_sharply()):
         yield Iterate(method.x, method.values, method.multipliers)
         sides = yield from smoothness.level_sides(task, run.box, method.x, method.values)
         hidden = yield from _on_a_plateau(run, method.x, method.values, sides)

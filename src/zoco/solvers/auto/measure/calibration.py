@@ -13,9 +13,8 @@ from zoco.solvers.auto.measure.noise import measure_noise, printed, radius_facto
 
 REACH = 1e-3  # The probes' distance, as a share of a variable's length.
 DEFERRED = 1e-10  # Noise below this share of a function's size can wait until progress stalls.
-_OVERSHOT = (
-    0.01  # A second difference of this share of a value is far more than probes this near should show.
-)
+# A second difference of this share of a value is far more than probes this near should show.
+_OVERSHOT = 0.01
 _UNUSUAL = 3e-3  # A variable whose length changes each function by less than this share needs a closer look,
 _STEEP = 0.03  # as does one whose probe changes f by more than this share.
 _LOOSE, _PARTS = 30, 6  # Bounds within this many sizes of x make a length of this part of their width.

@@ -29,13 +29,10 @@ _POINTS = 2.5  # For each coefficient of a model, so that it averages over plate
 _RIDGE = 0.02  # Holds back the curvature that plateaus would fake.
 NEGLIGIBLE, SLOW = 1e-5, 5e-3  # Shares of all gain so far: one that does not count, and one that is slow.
 _FORGOTTEN = 100  # All gain counts as at most this many times |f|, or a poor start would dwarf the rest.
-_RESTART_DISTANCE, _DRAWS = (
-    0.3,
-    10,
-)  # How far from the best point a fresh sweep starts, and the tries for one that runs.
-_PENALTY_GAP = (
-    10  # A gap in f of this many times the spread below it is an edge to keep to, not a slope to fit.
-)
+# How far from the best point a fresh sweep starts, and the tries for one that runs.
+_RESTART_DISTANCE, _DRAWS = 0.3, 10
+# A gap in f of this many times the spread below it is an edge to keep to, not a slope to fit.
+_PENALTY_GAP = 10
 _STRIDES = 30  # Steps in a row along a way that pays, before the next poll.
 _FURTHEST = 1e12  # This many extents out, the search leaves x to the parts that can judge an endless fall.
 _POLL_COST, _MOST_MODELS = 2, 8  # The evaluations of a poll on one worker; the models fitted for a batch.

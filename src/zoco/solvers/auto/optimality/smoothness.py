@@ -13,11 +13,8 @@ from zoco.solvers.auto.optimality import plateau
 from zoco.solvers.auto.sqp import jumps
 
 _SLOPE_CHANGE = 0.2  # A slope that changes by this share between neighbouring probes is none.
-_LONG_STEP, _SLIGHT = (
-    10,
-    0.02,
-)  # Slopes are slight if this part of an extent changes f by less than this share.
-_HAIR = 1e-5  # The share of a long step over which its last slope is measured.
+# Slopes are slight if this part of an extent changes f by less than this share.
+_LONG_STEP, _SLIGHT = 10, 0.02
 _BESIDE = 1e-4  # This share of an extent moves f by far more than its rounding, and stays on a plateau.
 
 
@@ -40,7 +37,7 @@ def discontinuous_at_the_start(task: Task, box: Box, cache: Cache) -> Asks[bool]
     row = int(np.argmax(np.nan_to_num(np.abs(seen[:, 0] - values[0]))))
     end, f = points[row], seen[row, 0]
     # A stationary start, or a far tail, differs from a plateau in that f has slopes where it has changed.
-    last = (f - (yield (end + _HAIR * (x - end))[None, :])[0, 0]) / _HAIR
+    last = yield from jumps.last_slope(x, end, f)
     if not last:
         return True
     first = found.gradient[0] @ (end - x)

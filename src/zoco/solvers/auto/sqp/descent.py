@@ -34,7 +34,6 @@ _CUTS = 4  # This many within a window are no poor Hessian.
 _COUNTS = 1e-3  # A gain counts from this share of what may be left at convergence.
 _LESS_BROKEN = 0.9  # An infeasible point beats another with this share of its violation.
 _SIGNIFICANT = 1e-3  # A jump below this share of f's size is left to the noise estimate.
-_HAIR = 1e-5  # The share of a step over which its last slope is measured.
 _SLOPE_JUMP = 100  # Smooth slopes rarely exceed those along the last step by this factor.
 
 
@@ -164,7 +163,7 @@ class _Progress:
         state, end = self.state, self.state.point(trial.d)
         if not trial.values[0] > state.values[0] + _SIGNIFICANT * size(state) or state.noisy:
             return False
-        last = (trial.values[0] - (yield (end + _HAIR * (state.x - end))[None, :])[0, 0]) / _HAIR
+        last = yield from jumps.last_slope(state.x, end, trial.values[0])
         first = state.derivatives.gradient[0] @ (end - state.x)
         return (yield from self._jumps(state.x, state.values[0], end, trial.values[0], first, last))
 

@@ -12,7 +12,13 @@ _UNEXPLAINED = 0.5  # A chord outside the slopes at its ends by this share of th
 _KEPT, _HALVINGS = 0.75, 7  # A jump keeps this share of its height through so many halvings in a row.
 _LEAST = 1e-3  # A jump below this share of what the slopes missed is not the reason.
 _CUTS = (0.5, 0.25, 0.75)  # Where to bisect; the later ones if a point fails.
+_HAIR = 1e-5  # The share of a step over which its last slope is measured.
 _EIGHTHS = np.array([2, 6, 1, 3, 5, 7])[:, None] / 8  # What the next two halvings may ask for.
+
+
+def last_slope(x: Floats, end: Floats, end_f: float) -> Asks[float]:
+    """Return f's slope at the `end` of the step from `x`, over the whole step."""
+    return (end_f - (yield (end + _HAIR * (x - end))[None, :])[0, 0]) / _HAIR
 
 
 def unexplained(first: float, chord: float, last: float) -> bool:

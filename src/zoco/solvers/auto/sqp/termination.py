@@ -11,10 +11,8 @@ from zoco.solvers.auto.sqp.state import State
 from zoco.solvers.auto.sqp.subproblem import Step, Subproblem
 
 DEFAULT_TOL = 1e-8  # The square root of the rounding, which differences can still confirm.
-_CLEAR, _NOISE_LEVELS = (
-    100,
-    10,
-)  # Allowances, and noise levels, by which one point must be better than another.
+# Allowances, and noise levels, by which one point must be better than another.
+_CLEAR, _NOISE_LEVELS = 100, 10
 _COARSE = 1e-4  # Jumps of this share of f's size hide the last digits that people expect.
 _SATURATED = 1e-3  # A constraint that varies by this share of its violation shows no way back.
 _STUCK = 1e-6  # A step that promises less than this share of the violation leads nowhere.
