@@ -43,9 +43,8 @@ def test_a_start_on_a_kink_is_not_taken_for_a_minimum():
 @pytest.mark.parametrize("case", ["bowl3", "cone3", "regimes5"])
 def test_terraces_holes_and_a_pass_or_fail_constraint(case):
     result, _, _ = solve(Rough(case))
-    assert (result.fun, result.maxcv) == (0, 0)
-    wide = case == "regimes5" and result.status is zoco.Status.FLAT  # Its lowest step can pass for flat.
-    assert wide or (result.success and "not smooth" in result.message)
+    assert (result.success, result.fun, result.maxcv) == (True, 0, 0)
+    assert "not smooth" in result.message
 
 
 def test_a_cost_in_whole_units_with_regimes_and_bands_that_fail():

@@ -30,7 +30,7 @@ def extent(box: Box, x: Floats, x0: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Response:
-    """Whether f changed at any of the large steps, and whether it stayed at two beyond the shortest."""
+    """Whether f changed at any of the large steps, and whether it stayed at one that was not the shortest."""
 
     f_changed: bool
     wide: bool
@@ -40,19 +40,19 @@ def respond(task: Task, x: Floats, values: Floats, axes: Mask, *, briefly: bool 
     """Move all of `axes` at once. If `briefly`, take one pair of steps that can be evaluated."""
     box = task.domain
     assert isinstance(box, Box)
-    seen, wide = np.zeros((0, values.size)), 0
+    changed = wide = False
     for share in _SHARES[2::-1] if briefly else _SHARES:
         signs = task.rng.choice([-1, 1], x.size) * task.rng.uniform(0.7, 1, x.size)
         move = axes * share * signs * extent(box, x, task.x0)
         points = box.project(np.array([x + move, x - move]))
         points = points[(points != x).any(axis=1) & (points == x)[:, ~axes].all(axis=1)]
-        if len(points):
-            seen = np.vstack([seen, (yield points)])
-        seen = seen[~np.isnan(seen[:, 0])]
-        if briefly and len(seen):
+        f = (yield points)[:, 0] if len(points) else np.zeros(0)
+        f = f[~np.isnan(f)]
+        changed |= bool((f != values[0]).any())
+        if briefly and len(f):
             break
-        wide += share > _SHARES[0] and int(np.count_nonzero(seen[-2:, 0] == values[0]))
-    return Response(bool((seen[:, 0] != values[0]).any()), wide > 1)
+        wide |= share > _SHARES[0] and values[0] in f
+    return Response(changed, wide)
 
 
 def cross_the_edges(task: Task, x: Floats, values: Floats, axes: Mask) -> Asks[None]:
