@@ -11,7 +11,6 @@
     figure(image("figures/" + each.figure + ".pdf", width: 100%), caption: rich(each.caption))
   } else {
     show figure: set block(breakable: each.table.rows.len() > 12)
-    let body = figure(booktabs(each.table), caption: rich(each.caption))
-    if "wide" in each { page(flipped: true, body) } else { body }
+    figure(booktabs(each.table), caption: rich(each.caption))
   }
 }

@@ -1,7 +1,6 @@
 """COCO's `bbob-constrained` suite (Dufosse and others, 2022), from the package `coco-experiment`."""
 
 import contextlib
-import importlib.util
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 
 from zoco._core import checks as check
 from zoco._core.arrays import Floats
+from zoco._core.extras import require
 from zoco._core.sets import Box
 from zoco.problems.base import Instance
 from zoco.problems.optimum import Optimum
@@ -24,8 +24,7 @@ class Coco:
     fixed_size: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        if not importlib.util.find_spec("cocoex"):
-            raise check.InputError("the COCO problems need the extra zoco[benchmark]")
+        require("cocoex", "benchmark", "problem coco")
         check.keys("COCO problem", [self.case], self.cases())
 
     def cases(self) -> list[str]:

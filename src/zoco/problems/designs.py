@@ -1,6 +1,5 @@
 """Bounded design problems with inequality constraints, from the package `pymoo` (Blank and Deb, 2020)."""
 
-import importlib.util
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from zoco._core import checks as check
 from zoco._core.arrays import Floats
+from zoco._core.extras import require
 from zoco._core.sets import Box
 from zoco.problems.base import Instance
 from zoco.problems.optimum import Optimum
@@ -24,8 +24,7 @@ class Designs:
     fixed_size: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        if not importlib.util.find_spec("pymoo"):
-            raise check.InputError("the design problems need the extra zoco[benchmark]")
+        require("pymoo", "benchmark", "problem designs")
         check.keys("design problem", [self.case], self.cases())
 
     def cases(self) -> list[str]:

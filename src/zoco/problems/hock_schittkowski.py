@@ -2,7 +2,6 @@
 
 import csv
 import importlib
-import importlib.util
 import sys
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +13,7 @@ import numpy as np
 
 from zoco._core import checks as check
 from zoco._core.arrays import Floats
+from zoco._core.extras import require
 from zoco._core.limits import Limits
 from zoco._core.sets import Box
 from zoco.problems.base import Instance
@@ -86,10 +86,7 @@ def _limits(native: Any) -> Floats:
 
 
 def _library() -> Path:
-    package = importlib.util.find_spec("optiprofiler")
-    if package is None or package.origin is None:
-        raise check.InputError("the Hock-Schittkowski problems need the extra zoco[benchmark]")
-    return Path(package.origin).parent / "problem_libs" / "s2mpj"
+    return require("optiprofiler", "benchmark", "problem hs") / "problem_libs" / "s2mpj"
 
 
 @cache

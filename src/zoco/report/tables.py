@@ -8,13 +8,14 @@ from zoco._core.files import to_json, write_atomically
 from zoco.report import contents, formulas
 from zoco.report.data import Data
 from zoco.report.neutral import benchmark, comparison, document
-from zoco.report.replication import article
+from zoco.report.replication.article import Article
 from zoco.report.table import Table
 
 
 def write(folder: str, grids: dict[str, Any], conclusive: bool, **options: Any) -> None:
     data, out, tables = Data(grids), Path(folder) / "tables", dict[str, Table]()
-    makers = article.makers(conclusive=conclusive) | {
+    article = Article(data, conclusive=conclusive)
+    makers = article.makers() | {
         "tuning": comparison.tuning,
         "benchmark": benchmark.benchmark,
         "benchmark_problems": benchmark.benchmark_problems,
@@ -31,7 +32,7 @@ def write(folder: str, grids: dict[str, Any], conclusive: bool, **options: Any) 
         "experiment": Path(folder).name,
         "conclusive": conclusive,
         "blocks": list(document.blocks(data, tables)),
-        **(article.content(data, tables, out, conclusive=conclusive) if options["article"] else {}),
+        **(article.content(tables, out) if options["article"] else {}),
     }
     found = {piece: nodes for text in _strings(content) for piece, nodes in formulas.pieces(text) if nodes}
     write_atomically(out / "report.json", to_json(content | {"formulas": found}))

@@ -79,6 +79,23 @@ def benchmark(data: Data) -> Table:
     return Table(rows)
 
 
+def parts(table: Table) -> Iterator[tuple[str, Table]]:
+    """Yield the table of `benchmark` in parts that fit a page's width, each with its caption."""
+    rows, columns = table.records, list(table.records[0])[2:]
+    spent, ended = columns.index("queries"), columns.index("final_error")
+    names = ["" if i and row["set"] == rows[i - 1]["set"] else row["set"] for i, row in enumerate(rows)]
+    for caption, chosen in (
+        ("Problems solved, by budget.", columns[:spent]),
+        ("Median costs.", columns[spent:ended]),
+        ("How the runs ended.", columns[ended:]),
+    ):
+        shown = [
+            {"set": name, "method": row["method"]} | {column: row[column] for column in chosen}
+            for name, row in zip(names, rows, strict=True)
+        ]
+        yield caption, Table(shown).without_empty_columns()
+
+
 def benchmark_problems(data: Data) -> Table:
     runs = data.runs("benchmark")
     columns = ["group", "problem", "n", "seed", "label", "status", "queries", "optimum", "f", "violation"]

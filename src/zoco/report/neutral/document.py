@@ -8,7 +8,7 @@ import pandas as pd
 
 from zoco.report import contents
 from zoco.report.data import Data, Frame
-from zoco.report.neutral import comparison
+from zoco.report.neutral import benchmark, comparison
 from zoco.report.neutral.plots import MEASURE_NAMES
 from zoco.report.statistics import costs
 from zoco.report.table import Table, text
@@ -61,7 +61,7 @@ def blocks(data: Data, tables: dict[str, Table]) -> Iterator[Block]:
             "figure": "performance_profiles",
             "caption": "Performance profiles: the share solved within a factor of the best solver's queries.",
         }
-        yield _table(tables["benchmark"].without_empty_columns(), "Each set and solver.") | {"wide": True}
+        yield from (_table(part, caption) for caption, part in benchmark.parts(tables["benchmark"]))
     if tunings := data.tunings():
         yield from ({"heading": "Tuning"}, {"text": _procedures(tunings)})
         caption = (

@@ -3,6 +3,7 @@
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation
 
 from zoco.report import curves, style
 from zoco.report.data import Frame
@@ -41,4 +42,5 @@ def draw(row: Any, trials: Frame, label: str, look: dict[str, Any]) -> None:
             axes.plot(curve.steps, middle, label=style.plain(label, _LABEL), **look | {"marker": None})
             axes.fill_between(curve.steps, low, high, color=look["color"], alpha=0.12, lw=0)
             axes.set(xlabel="iterations" if step == "iteration" else step, yscale="log")
+            axes.yaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(0.99, 0)))
             row[0].set_ylabel(MEASURE_NAMES[curve.measure])

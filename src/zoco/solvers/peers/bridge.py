@@ -1,6 +1,5 @@
 """Runs a solver that owns its loop in a child process, where it can be timed, limited and survived."""
 
-import importlib.util
 import multiprocessing
 import signal
 import sys
@@ -16,6 +15,7 @@ import numpy as np
 
 from zoco._core import checks as check
 from zoco._core.arrays import Floats
+from zoco._core.extras import require
 from zoco._core.protocol import Iterate, Steps, Task
 from zoco._core.sets import Box
 from zoco._core.status import Status, Stop
@@ -71,10 +71,7 @@ class Peer(ABC):
     numpy_only: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        if not importlib.util.find_spec(self.package.partition(".")[0]):
-            raise check.InputError(
-                f"this method needs the package {self.package}: install the extra zoco[benchmark]"
-            )
+        require(self.package.partition(".")[0], "benchmark", "this method")
 
     @abstractmethod
     def solve(self, line: Line) -> tuple[bool, str]:
