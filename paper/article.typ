@@ -10,6 +10,7 @@
 ])
 
 #let rank(method, n) = value("ranking/qcqp/" + method + "/" + str(n) + "/ratio")
+#let paces(name, method) = (50, 100, 200).map(n => shown(name + "/" + method + "/" + str(n))).join(", ", last: " and ")
 #let ratios(grid, method) = (50, 100, 200).map(n => shown(grid + "/qcqp/" + method + "/" + str(n) + "/ratio")).join(", ", last: " and ")
 #let guarded(grid, method, problem: "qcqp") = grid + "/" + problem + "/" + method + "-guarded/50/median"
 #let bent(grid, size, what) = grid + "/bent-" + str(size) + "/zo-splm/10/" + what
@@ -214,8 +215,8 @@ The start violates the constraint so much that $y$ jumps to the cap at once, and
 
 #given(verdict("Less time than ZO-ConEX") == "holds with conditions")[*Yes, but against ZO-ConEX only because we gave that two batches.*]
 With one batch for both estimates, ZO-ConEX's median iterations change by #shown("shared/percent-from-real", digits: 1)%, and
-#given(below(value("shared/qcqp/zo-conex/50/pace"), 1.25 * value("shared/qcqp/zo-splm/50/pace", or-else: 0)))[its iteration costs about what ZO-SPLM's does.]
-The paper's remark that ZO-ConEX takes more time than ZO-ALM rests on the same assumption. ZO-ALM's iteration costs what ZO-SPLM's does, so its times follow its counts.
+its iteration takes #paces("pace-shared", "zo-conex") times as long as ZO-SPLM's, where with two it takes #paces("pace", "zo-conex").
+The paper's remark that ZO-ConEX takes more time than ZO-ALM rests on the same assumption. ZO-ALM's iteration takes #paces("pace", "zo-alm") times as long, so its times follow its counts.
 
 == Is it ahead at a small target?
 

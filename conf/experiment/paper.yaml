@@ -56,11 +56,17 @@ grids:
     study: *modelled
   shared:
     kind: shared
-    methods: [zo-splm, zo-conex]
+    methods: [zo-conex]
     dims: [50]
-    overrides: [estimator.k=10000, "zo-conex:method.shared=true"]
+    overrides: &one-batch [estimator.k=10000, method.shared=true]
     tuned_by: table2
     study: &twenty {_target_: zoco.experiments.studies.trials.Trials, count: 20}
+  timing: &timing
+    kind: timing
+    overrides: [estimator.k=10000]
+    tuned_by: table2
+    study: {_target_: zoco.experiments.studies.timing.IterationTime}
+  timing-shared: {<<: *timing, methods: [zo-conex], overrides: *one-batch}
 
   unguarded: &safeguards
     kind: safeguards

@@ -63,6 +63,7 @@ grids:
   mean-tuned: {<<: *trials, kind: mean-tuned}
   converges: {<<: *trials, kind: converges}
   shared: {<<: *small, kind: shared, study: null, methods: [zo-conex], overrides: [method.shared=true, stop.max_iterations=50]}
+  timing: {<<: *small, kind: timing, methods: [zo-splm, zo-conex], study: {_target_: zoco.experiments.studies.timing.IterationTime}}
   safeguards: {<<: *small, kind: safeguards, study: null, methods: [zo-alm-guarded], overrides: [stop.max_iterations=50]}
   beyond: {<<: *small, kind: beyond, study: null, methods: [frozen], overrides: [variant.noise=1e-9, stop.max_iterations=50]}
   lemma: {<<: *small, kind: lemma, study: {_target_: zoco.experiments.studies.counterexamples.LemmaMargin, sizes: [4], samples: 8}}

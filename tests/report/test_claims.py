@@ -1,11 +1,16 @@
 """The verdict rules, on made-up results."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from support import ROOT
 
+from zoco.experiments.backend import Backend
 from zoco.experiments.studies.counterexamples import LemmaMargin, TheoremFloor
+from zoco.experiments.studies.timing import IterationTime
+from zoco.problems.qcqp import QCQPInstance
 from zoco.report.replication import claims, reference
 from zoco.report.replication.claims import CONDITIONAL, FAILS, HOLDS, INCONCLUSIVE
 
@@ -27,7 +32,7 @@ def trials(ratio, scatter=0.02, pace=1.0, **splm):
                         "seed": seed,
                         "iterations": iterations,
                         "cap": 1e5,
-                        "seconds": iterations * (1 if ours else pace),
+                        "pace": 1 if ours else pace,
                         "reached": True,
                         "tuned": True,
                     }
@@ -127,3 +132,20 @@ def test_a_run_is_compared_with_the_reference():
     assert "differs from 2 of" in reference.agreement(
         numbers | {"margin/100": 1}, verdicts[1:], conclusive=True
     )
+
+
+@pytest.mark.parametrize(("shared", "batches"), [(False, 2), (True, 1)])
+def test_the_time_of_an_iteration_is_free_of_the_machines_drift(spec, monkeypatch, shared, batches):
+    now, evaluate = 1000.0, QCQPInstance.evaluate
+
+    def slowing(self, points):
+        nonlocal now
+        now *= 1 + 1e-4 * len(points)  # Each query takes longer than the last.
+        return evaluate(self, points)
+
+    monkeypatch.setattr(QCQPInstance, "evaluate", slowing)
+    monkeypatch.setattr(Backend, "timer", lambda _: lambda: now)
+    own = ("method=zo-conex", f"method.shared={shared}", "estimator.k=100", "dim=4")
+    found = IterationTime().run([replace(spec(*own), seed=seed) for seed in range(40)], {})["trials"]
+    assert now > 4000
+    assert [trial["pace"] for trial in found] == pytest.approx([batches] * 40, rel=0.05)

@@ -42,18 +42,9 @@ KINDS = (
     "batch",
     "constraints",
     "benchmark",
-    *("ranking", "retuned", "window", "accuracy", "nonconvexity", "queries", "adaptive"),
-    *(
-        "guess-figure1",
-        "guess-table2",
-        "lemma",
-        "theorem",
-        "mean-tuned",
-        "shared",
-        "safeguards",
-        "converges",
-        "beyond",
-    ),
+    *("ranking", "retuned", "window", "accuracy", "nonconvexity", "queries", "adaptive", "timing"),
+    *("guess-figure1", "guess-table2", "lemma", "theorem", "mean-tuned", "shared", "safeguards"),
+    *("converges", "beyond"),
 )
 MAX_RUNS = 20_000
 _FIRST: list[Path] = []

@@ -31,8 +31,9 @@ RULES = {
         "For each baseline and n, we take the median over instances of the baseline's cost over ZO-SPLM's, "
         "with a 95% interval from order statistics, widened for the number of cases. A trial that missed ε "
         "is censored: it counts against whichever end of the interval it could move. Iterations come from "
-        "the trials that are tuned for the median, and time is that ratio times the one of seconds per "
-        "iteration in the real runs. For growth with n, the ratio at the largest n is divided by that at the "
+        "the trials that are tuned for the median. Time is that ratio times the one of an iteration's "
+        "seconds with the real estimator, which we time in turns with ZO-SPLM's, in one process. "
+        "For growth with n, the ratio at the largest n is divided by that at the "
         "smallest. For Figure 1, the cost is the iterations to a residual of 0.1, and a baseline that the "
         "search cannot bring there counts as slower."
     ),
@@ -61,9 +62,8 @@ _NO_RESULTS = Verdict(INCONCLUSIVE, "This experiment has no results for it.")
 
 
 def verdicts(data: Data, *, conclusive: bool) -> list[dict[str, str]]:
-    errors, timed = findings.estimator(data), _of_the_paper(data.runs("table2"))
-    shared = _of_the_paper(data.trials("shared"))
-    counted = _of_the_paper(data.trials("ranking")) if data.has("ranking") else timed
+    errors, (timed, shared) = findings.estimator(data), map(_of_the_paper, findings.paces(data))
+    counted = _of_the_paper(data.trials("ranking" if data.has("ranking") else "table2"))
     found = {
         "Bound (4)": bound(errors, "error", "printed_4"),
         "Bound (5)": bound(errors, "mse", "printed_5"),
@@ -137,8 +137,8 @@ def comparisons(counted: Frame, timed: Frame, shared: Frame) -> Iterator[tuple[s
     paper = published("table2").set_index(["method", "n"])
     for method, name in BASELINES.items():
         stated = paper.loc[method] / paper.loc["zo-splm"]
-        counts, paces = ratios(counted, method, "iterations"), ratios(_paced(timed), method, "pace")
-        single = ratios(_paced(shared), method, "pace")
+        counts, paces = ratios(counted, method, "iterations"), ratios(timed, method, "pace")
+        single = ratios(shared, method, "pace")
         yield from _both(f"Fewer iterations than {name}", counts, dict(stated["iterations"]))
         yield from _both(
             f"Less time than {name}", _times(counts, paces), dict(stated["seconds"]), _times(counts, single)
@@ -157,19 +157,11 @@ def comparisons(counted: Frame, timed: Frame, shared: Frame) -> Iterator[tuple[s
     counts = ratios(counted, "zo-alm", "iterations", reference="zo-conex")
     yield "ZO-ConEX takes fewer iterations than ZO-ALM", _direction(counts)
     counts = ratios(counted, "zo-conex", "iterations", reference="zo-alm")
-    paces = ratios(_paced(timed), "zo-conex", "pace", reference="zo-alm")
-    single = _times(counts, ratios(_paced(shared), "zo-conex", "pace"))  # ZO-ALM's iteration costs ZO-SPLM's.
+    paces = ratios(timed, "zo-conex", "pace", reference="zo-alm")
+    single = _times(counts, ratios(shared, "zo-conex", "pace", reference="zo-alm"))
     yield (
         "ZO-ConEX takes more time than ZO-ALM",
         _unless_shared(_direction(_times(counts, paces)), _direction(single), single),
-    )
-
-
-def _paced(runs: Frame) -> Frame:
-    return (
-        runs
-        if runs.empty
-        else runs.assign(pace=runs["seconds"] / runs["iterations"].clip(lower=1), reached=True)
     )
 
 

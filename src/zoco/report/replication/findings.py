@@ -16,6 +16,20 @@ EPSILONS = 10.0 ** (np.arange(4, -25, -1) / 4)
 LIKE_THE_PAPER = 1.5
 
 
+def paces(data: Data) -> tuple[Frame, Frame]:
+    """Return trials with the `pace`, or time, of an iteration, and the same with one batch for ZO-ConEX.
+
+    Without a timing study, the times are those of Table 2's runs.
+    """
+    if not data.has("timing"):
+        runs = data.runs("table2")
+        pace = runs["seconds"] / runs["iterations"].clip(lower=1) if len(runs) else 0.0
+        return runs.assign(pace=pace, reached=True), pd.DataFrame()
+    trials = data.trials("timing")
+    one = trials["settings"].map(lambda settings: bool(settings.get("shared")))
+    return trials[~one], trials[one | (trials["method"] != "zo-conex")]
+
+
 def estimator(data: Data) -> Frame:
     return pd.DataFrame([row for study in data.studies("estimator") for row in study["rows"]])
 

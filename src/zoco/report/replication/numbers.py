@@ -6,7 +6,7 @@ import numpy as np
 
 from zoco.report.data import Data, Frame
 from zoco.report.neutral.document import trials_of
-from zoco.report.replication import findings
+from zoco.report.replication import claims, findings
 from zoco.report.replication.published import published_for
 from zoco.report.statistics import costs, ratio
 
@@ -35,6 +35,10 @@ def numbers(data: Data) -> dict[str, float]:
         found[f"sensitivity/{index}"] = np.isfinite(counts).sum()
     for row in findings.rates(data).itertuples():
         found[f"rate/{row.method}"] = row.per_decade
+    for name, trials in zip(("pace", "pace-shared"), findings.paces(data), strict=True):
+        for method in claims.BASELINES:
+            for n, pace in claims.ratios(trials, method, "pace").items():
+                found[f"{name}/{method}/{n}"] = pace.value
     tunings = data.tunings()
     found |= {"tunings": len(tunings), "tunings/failed": sum(each["iterations"] is None for each in tunings)}
     found["table2/certified"] = data.runs("table2")["certified"].eq(True).mean()
@@ -50,10 +54,7 @@ def _of_trials(rows: Frame, first: Frame) -> dict[str, Any]:
     }
     if "queries" in rows:
         spent = ratio(rows, first, "queries")
-        found |= {
-            "queries": costs(rows, "queries").value,
-            "pace": (rows["seconds"] / rows["iterations"].clip(lower=1)).median(),
-        }
+        found["queries"] = costs(rows, "queries").value
         found |= dict(zip(("queries-ratio", "queries-low", "queries-high"), spent, strict=True))
     return found | {"off": (rows["f"] - rows["optimum"]).abs().max()}
 
