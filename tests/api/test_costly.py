@@ -69,6 +69,22 @@ def test_the_first_step_follows_one_probe_on_each_axis():
     assert result.fun < 0.5 * ((np.linspace(0.5, 1, n) - 2) ** 2).sum()
 
 
+def test_variables_that_only_the_constraints_hold_do_not_delay_the_first_step():
+    def limits(x):
+        return np.append(x[1:] - x[0], 3 - x[1:].sum())
+
+    result = zoco.minimize(lambda x: x[0], [3, 2, 1, 2.5], constraints=limits, seed=0, max_evals=10)
+    assert (result.fun, result.maxcv) == pytest.approx((1, 0), abs=1e-6)
+
+
+def test_a_vertex_of_curved_constraints_takes_one_gradient():
+    def limits(x):
+        return x**2 + 0.2 * np.roll(x, 1) - 1.2
+
+    result = zoco.minimize(lambda x: -x.sum(), np.linspace(0.7, 0.9, 12), constraints=limits, max_evals=24)
+    assert result.x == pytest.approx(1, abs=1e-4)
+
+
 def test_a_small_budget_ends_at_a_good_feasible_point():
     result = zoco.minimize(np.sum, [0.3, 0.2, 0.1], constraints=disk, bounds=BOX, seed=0, max_evals=25)
     assert disk(result.x) <= 1e-6

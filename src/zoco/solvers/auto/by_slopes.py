@@ -18,8 +18,8 @@ _KINKED = "x lies on a kink, where the slopes from all sides together promise no
 def descend(run: Run) -> Phase[Outcome]:
     calibration, run.calibration = run.calibration, None
     run.end = yield from smooth(run.task, *run.start, run.further, calibration)
-    if run.end.jumps:
-        return run.conclude(None)
+    if run.end.jumps or run.end.misled:
+        return Outcome.BEGUN if run.end.misled else run.conclude(None)
     return Outcome.STALLED if run.end.status is Status.STALLED else Outcome.STATIONARY
 
 

@@ -26,7 +26,7 @@ def classify(run: Run) -> Phase[Outcome]:
     task, box = run.task, run.box
     if box.whole.any():
         return Outcome.INTEGERS
-    run.calibration = yield from glance(task, box)
+    run.calibration = None if run.cache.paid else (yield from glance(task, box))
     if run.calibration or not (yield from smoothness.discontinuous_at_the_start(task, box, run.cache)):
         return Outcome.SMOOTH
     slopes = (yield from first_probes(task, task.x0, task.values)).gradient

@@ -59,7 +59,7 @@ def first_probes(
 ) -> Asks[Derivatives]:
     """Probe each axis both ways. The points are the same each time, so the archive serves a second call."""
     assert isinstance(task.domain, Box)
-    uneven = 0.95 + 0.05 * np.cos(np.arange(x.size))
+    uneven = 0.95 + 0.05 * np.cos(1 + np.arange(x.size))
     return (
         yield from differentiate(
             x, values, REACH * first_lengths(x, task.domain) * uneven, probes, task.domain, axes
@@ -90,7 +90,7 @@ def glance(task: Task, box: Box) -> Asks[Calibration | None]:
         or steep.any()
         or rounded
         or change[0].sum() < _UNUSUAL * abs(values[0])
-        or 2 * found.still[0].sum() > x.size
+        or found.still[0].all()
     ):
         return None
     if (yield from detect_noise(task, x, values, lengths, sizes)).any():

@@ -106,9 +106,10 @@ class Bundle:
         """Say whether the merit rises from x in proportion to the distance, as from a kink.
 
         At a smooth minimum it rises with the square. The certificate is then too lax: it measures a gain
-        against slopes that all but vanish.
+        against slopes that all but vanish. A bound is no kink, so variables on one stay there.
         """
         move = _TOUCH * self._lengths * self._task.rng.standard_normal(self.x.size)
+        move[np.minimum(self.x - self._box.lower, self._box.upper - self.x) < 10 * np.abs(move)] = 0.0
         values = yield self._box.project(self.x + np.outer([1, -1, 10, -10], move))
         rises = np.array([self._merit(row) - self._merit(self.values) for row in values])
         return bool(rises[2:].sum() < _SHARP * rises[:2].sum())

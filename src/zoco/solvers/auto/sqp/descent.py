@@ -17,7 +17,7 @@ from zoco._core.status import Status
 from zoco.solvers.auto.measure.cache import Phase
 from zoco.solvers.auto.measure.calibration import DEFERRED, detect_noise
 from zoco.solvers.auto.measure.differences import FORWARD
-from zoco.solvers.auto.sqp import jumps, kinks, recovery
+from zoco.solvers.auto.sqp import jumps, kinks, recovery, secant
 from zoco.solvers.auto.sqp.feasible import step_inside
 from zoco.solvers.auto.sqp.line_search import LineSearch, Trial
 from zoco.solvers.auto.sqp.state import State
@@ -34,6 +34,7 @@ _CUTS = 4  # This many within a window are no poor Hessian.
 _COUNTS = 1e-3  # A gain counts from this share of what may be left at convergence.
 _LESS_BROKEN = 0.9  # An infeasible point beats another with this share of its violation.
 _SIGNIFICANT = 1e-3  # A jump below this share of f's size is left to the noise estimate.
+_BEYOND_A_PROBE = 5  # A first step should gain this many times what a probe changed.
 _SLOPE_JUMP = 100  # Smooth slopes rarely exceed those along the last step by this factor.
 
 
@@ -41,7 +42,7 @@ _SLOPE_JUMP = 100  # Smooth slopes rarely exceed those along the last step by th
 class Termination:
     """`kinked` says that the slopes at x disagree from side to side, so that they prove nothing.
 
-    `jumps` says that they missed a discontinuity.
+    `jumps` says that they missed a discontinuity, and `misled` that the quick calibration was wrong.
     """
 
     state: State
@@ -49,6 +50,7 @@ class Termination:
     kinked: bool = False
     checked: bool = False
     jumps: bool = False
+    misled: bool = False
 
     def iterate(self) -> Iterate:
         return replace(self.state.iterate(), converged=self.checked and self.status is Status.CONVERGED)
@@ -83,8 +85,8 @@ def descend(
             continue
         if behind:
             return None
-        if progress.jumps:
-            return Termination(state, Status.STALLED, kinked=True, jumps=True)
+        if progress.jumps or progress.misled:
+            return Termination(state, Status.STALLED, True, jumps=progress.jumps, misled=progress.misled)
         if progress.found_noise:
             return Termination(state, Status.STALLED)
         if state.memory.kinked and status is None:
@@ -113,6 +115,7 @@ class _Progress:
     misjudged: int = 0
     found_noise: bool = False
     jumps: bool = False
+    misled: bool = False
     violated: deque[float] = field(default_factory=lambda: deque(maxlen=_WINDOW))
     cut: deque[bool] = field(default_factory=lambda: deque(maxlen=_WINDOW))
 
@@ -125,9 +128,14 @@ class _Progress:
         suspect = trial is None or trial.t < _CUT_SHORT or self.short == 2
         if search.rejected and suspect and (yield from self._jumps_before(search.rejected)):
             return False
-        if trial is None:
+        if state.x is state.task.x0 and not state.calibration.curvatures:
+            probed = largest(state.derivatives.gradient[0] * state.derivatives.steps)
+            self.misled = trial is None or search.start - trial.merit < _BEYOND_A_PROBE * probed
+        if trial is None or self.misled:
             return False
-        yield from step_inside(state, model, trial)
+        if state.task.workers == 1 and len(search.failed) < 2:
+            trial = yield from secant.advance(state, search, trial)
+        yield from step_inside(state, search, trial)
         gained = search.start - trial.merit > max(search.blur, _COUNTS * allowance(state))
         self.idle = 0 if gained else self.idle + 1
         self.cut.append(trial.t < _CUT_SHORT or len(search.failed) > 2)
@@ -143,7 +151,7 @@ class _Progress:
         if (yield from self._jumps(before[0], before[1][0], state.x, state.values[0], first, last)):
             return False
         if not state.memory.kinked and (yield from kinks.crossed(state, *before)):
-            state.memory.expect_kinks()
+            yield from kinks.expect(state)
         settled = len(state.memory) > 10 or not state.calibration.curvatures
         self.misjudged += settled and not 0.4 < trial.t < 3
         if self.misjudged >= _MISJUDGED and gained and not state.noisy and not state.memory.kinked:

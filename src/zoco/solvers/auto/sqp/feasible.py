@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from zoco._core.protocol import Asks
-from zoco.solvers.auto.sqp.line_search import Trial
+from zoco.solvers.auto.sqp.line_search import LineSearch, Trial
+from zoco.solvers.auto.sqp.secant import slopes_at
 from zoco.solvers.auto.sqp.state import State
-from zoco.solvers.auto.sqp.subproblem import Subproblem
 
 _SMALL_BUDGET = 30  # In gradients.
 _LAST_TRIES, _SEARCH = 3, 3  # At the end of a budget; and what one more line search would cost.
@@ -15,7 +15,7 @@ _WORTH_A_QUERY = 0.05  # The share of |f| by which a feasible point should beat 
 _INSIDE = 1.3  # That point is aimed inside by this factor on the violation.
 
 
-def step_inside(state: State, model: Subproblem, trial: Trial) -> Asks[None]:
+def step_inside(state: State, search: LineSearch, trial: Trial) -> Asks[None]:
     """Query just inside the constraints that a step breaks."""
     task, best, gradient = state.task, state.task.best, state.x.size + 1
     left = task.max_evals - task.spent
@@ -26,6 +26,7 @@ def step_inside(state: State, model: Subproblem, trial: Trial) -> Asks[None]:
         or best.feasible(trial.values)
     ):
         return
+    model = replace(search.model, gradient=slopes_at(search, trial.d))
     d, values, last = trial.d, trial.values, left <= gradient + _SEARCH + _LAST_TRIES
     for _ in range(min(_LAST_TRIES, left - best.feasible(best.values)) if last else 1):
         aimed = np.append(values[0], np.where(values[1:] > 0, _INSIDE, 1.0) * values[1:])

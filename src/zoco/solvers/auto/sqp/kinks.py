@@ -1,5 +1,7 @@
 """Telling a kink from a sharp curvature, at a start and across a step."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from zoco._core.arrays import Floats, largest
@@ -55,6 +57,14 @@ def crossed(state: State, x: Floats, values: Floats, gradient: Floats) -> Asks[b
     t = (last - chord) / (last - first)
     rise = y @ ((yield (x + t * move)[None, :])[0] - values)
     return bool(rise - t * first < _ON_THE_TANGENTS * t * (chord - first))
+
+
+def expect(state: State) -> Asks[None]:
+    """Note a kink. What follows depends on the curvature at the start, so measure that if it is unknown."""
+    state.memory.expect_kinks()
+    if not state.calibration.derivatives.curvature.any():
+        found = yield from first_probes(state.task, state.task.x0, state.task.values)
+        state.calibration = replace(state.calibration, derivatives=found)
 
 
 def faceted(state: State) -> bool:

@@ -39,13 +39,14 @@ class LineSearch:
     """
 
     def __init__(self, model: Subproblem, step: Step, state: State) -> None:
-        self._model, self._step, self._state = model, step, state
+        self.model, self.step, self._state = model, step, state
         self._penalty, noise = state.penalty, state.noise
-        self.start = self._merit(model.values)
-        self.predicted = self.start - self._merit(model.linear(step.d))
+        self.start = self.merit(model.values)
+        self.predicted = self.start - self.merit(model.linear(step.d))
         near = model.equality | (step.multipliers != 0) | (model.values[1:] > -3 * noise[1:])
         self.blur = 2 * (noise[0] + state.penalty * norm((noise[1:] / model.sizes)[near]))
         self.failed: list[Floats] = []
+        self.tried: list[Trial] = []  # Those that could be evaluated.
         self.rejected: Trial | None = None  # The longest step that could be evaluated and was no good.
 
     def run(self) -> Asks[Trial | None]:
@@ -53,9 +54,9 @@ class LineSearch:
         if self._state.task.workers > 1 and (found := (yield from self._try_together())):
             return found
         too_long = 1.0
-        t, bend, shortened = 1.0, np.zeros_like(self._step.d), False
+        t, bend, shortened = 1.0, np.zeros_like(self.step.d), False
         for _ in range(_BACKTRACKS):
-            trial = yield from self._try(t * self._step.d + t**2 * bend, t)
+            trial = yield from self.attempt(t * self.step.d + t**2 * bend, t)
             if math.isinf(trial.merit):
                 self.failed.append(trial.d)
                 t *= 0.97 if len(self.failed) == 1 else 0.4  # One failed point may be chance.
@@ -64,10 +65,10 @@ class LineSearch:
                 corrected = yield from self._correct(trial)
                 bend, trial = (corrected.d - trial.d) / t**2, corrected
             if trial.merit < self.start - _SUFFICIENT * t * self.predicted + self.blur:
-                if shortened:
-                    return (yield from self._cross(trial, too_long, bend))
                 if _OVERSHOT * t * self.predicted > self.start - trial.merit > 10 * self.blur:
                     return (yield from self._look_back(trial, bend))
+                if shortened:
+                    return (yield from self._cross(trial, too_long, bend))
                 return trial if len(self.failed) > 1 else (yield from self._refine(trial))
             too_long, self.rejected = t, self.rejected or trial
             t, shortened = t * self._best_share(trial), True
@@ -80,12 +81,11 @@ class LineSearch:
 
         The full step is preferred, as its derivatives may be known by then.
         """
-        model, step, lengths = self._model, self._step, _LENGTHS[: self._state.idle_workers]
+        model, step, lengths = self.model, self.step, _LENGTHS[: self._state.idle_workers]
         others = {t: t * step.d if t < 1 else model.solve(0.0, t).d for t in lengths}
-        trials = [(yield from self._try(step.d, 1.0, *others.values()))]
+        trials = [(yield from self.attempt(step.d, 1.0, *others.values()))]
         for t, d in others.items():
-            values = yield from self._state.evaluate(d)
-            trials.append(Trial(d, t, values, self._merit(values)))
+            trials.append(self._note(d, t, (yield from self._state.evaluate(d))))
         if math.isfinite(trials[0].merit):
             trials[0] = yield from self._correct(trials[0])
         if self.start < trials[0].merit < math.inf:
@@ -105,7 +105,7 @@ class LineSearch:
             if self.start - trial.merit < _STRAIGHT * trial.t * self.predicted + 10 * self.blur:
                 break
             t = (trial.t + too_long) / 2
-            other = yield from self._try(t * self._step.d + t**2 * bend, t)
+            other = yield from self.attempt(t * self.step.d + t**2 * bend, t)
             if other.merit < self.start - _SUFFICIENT * t * self.predicted:
                 trial = other
             else:
@@ -117,40 +117,46 @@ class LineSearch:
         t = trial.t
         while (t := t * _BACK) * self.predicted > 2 * (self.start - trial.merit) and t > _BACK**_BACKTRACKS:
             trial = min(
-                trial, (yield from self._try(t * self._step.d + t**2 * bend, t)), key=lambda each: each.merit
+                trial,
+                (yield from self.attempt(t * self.step.d + t**2 * bend, t)),
+                key=lambda each: each.merit,
             )
         return trial
 
-    def _merit(self, values: Floats) -> float:
-        merit = float(values[0] + self._penalty * self._model.violation(values))
+    def merit(self, values: Floats) -> float:
+        merit = float(values[0] + self._penalty * self.model.violation(values))
         return merit if math.isfinite(merit) else math.inf
 
-    def _try(self, d: Floats, t: float, *others: Floats) -> Asks[Trial]:
-        values = yield from self._state.attempt(d, *others)
-        return Trial(d, t, values, self._merit(values))
+    def attempt(self, d: Floats, t: float, *others: Floats) -> Asks[Trial]:
+        return self._note(d, t, (yield from self._state.attempt(d, *others)))
+
+    def _note(self, d: Floats, t: float, values: Floats) -> Trial:
+        trial = Trial(d, t, values, self.merit(values))
+        self.tried += [trial] * math.isfinite(trial.merit)
+        return trial
 
     def _correct(self, trial: Trial) -> Asks[Trial]:
         """Solve again with the constraints' curvature included, if that is what costs the merit."""
-        model, linear = self._model, self._model.linear(trial.d)
+        model, linear = self.model, self.model.linear(trial.d)
         excess = model.violation(trial.values) - model.violation(linear)
         if self._penalty * excess <= max(0.02 * trial.t * self.predicted, self.blur):
             return trial
         d = model.solve((trial.values - linear)[1:], trial.t).d
         if norm(d - trial.d) >= norm(trial.d):
             return trial
-        corrected = yield from self._try(d, trial.t)
+        corrected = yield from self.attempt(d, trial.t)
         return corrected if corrected.merit < trial.merit else trial
 
     def _best_share(self, trial: Trial) -> float:
         """Return the share of the trial's step with the least merit, by a parabola for each function."""
-        model, linear = self._model, self._model.linear(trial.d)
+        model, linear = self.model, self.model.linear(trial.d)
         values = model.values + _SHARES * (linear - model.values) + _SHARES**2 * (trial.values - linear)
         broken = np.linalg.norm(violations(values, model.equality) / model.sizes, axis=1)
         return float(_SHARES[np.argmin(values[:, 0] + self._penalty * broken), 0])
 
     def _refine(self, trial: Trial) -> Asks[Trial]:
         """Lengthen or shorten an accepted step while the Lagrangian's curvature along it differs from B's."""
-        model, step = self._model, self._step
+        model, step = self.model, self.step
         for _ in range(0 if step.relaxed else _EXTENSIONS):
             missed = trial.values - model.linear(trial.d)
             seen = 2 * (missed[0] + step.multipliers @ missed[1:])
@@ -161,7 +167,7 @@ class LineSearch:
             step = model.solve(missed[1:], t)
             if step.relaxed or largest(step.d - trial.d) < 0.05 * largest(trial.d):
                 break
-            other = yield from self._try(step.d, t)
+            other = yield from self.attempt(step.d, t)
             if math.isfinite(other.merit):
                 other = yield from self._correct(other)
             if other.merit >= trial.merit:

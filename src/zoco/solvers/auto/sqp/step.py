@@ -8,7 +8,7 @@ from zoco.solvers.auto.sqp.subproblem import Step, Subproblem
 
 _SETTLED = 0.2  # Multipliers that move by less than this share would hardly change the Hessian.
 _ABOVE = 1.5  # The merit is exact once the penalty is above the multipliers.
-_LEAST = 1e-2  # Without multipliers, a violation still costs this share of the slope of f.
+_LEAST = 0.3  # Without multipliers, a violation still costs this share of the slope of f.
 _KEPT = 0.7  # The share of the fall in violation that a rise in f may use up.
 
 
