@@ -1,6 +1,6 @@
 # The peers whose own time is too long for `benchmark`, beside auto.
 problems: [designs]
-methods: [auto, optuna-gp]
+methods: [auto, cobyla, optuna-gp]
 dims: [5]
 seeds: [0]
 overrides: [score=value, stop.max_iterations=null, stop.epsilon=1e-4, stop.time_limit=300]
