@@ -180,7 +180,7 @@ coordinate into the others, and #given(below(value("floor/coordinate/100/1e-06")
 
 == Does ZO-SPLM converge faster, as in Figure 1?
 
-#given(holds("Converges faster than ZO-ConEX in Figure 1"))[*Yes, than ZO-ConEX as we reconstruct it.*]
+#given(holds("Converges faster than ZO-ConEX in Figure 1"))[*Yes, unless ZO-ConEX is given a safeguard.* Without one, it mostly stalls above the target.]
 #given(not holds("Converges faster than damped ZO-ConEX in Figure 1"))[With ZO-ALM's damped dual step, ZO-ConEX is about level, at #ratios("converges", "zo-conex-guarded") times the iterations.]
 ZO-ALM takes #ratios("converges", "zo-alm") times the iterations (@converges).
 #given(("zo-conex", "zo-alm").all(method => (50, 100, 200).all(n => below(value("figure1/qcqp/" + method + "/" + str(n) + "/off"), 10))))[In @curves, no baseline stays hundreds above the optimum, as both do in the paper.]
@@ -203,7 +203,8 @@ The verdict on ZO-ConEX depends on the tuning. Its ratios are #ratios("ranking",
 Its dual step must fall in a narrow window, so avoiding misses costs it more than it costs the others.
 
 #results("table2", [Table 2 repeated with the real estimator, $k = 10000$ and $epsilon = 1$, on steps tuned for the mean. The paper's
-  values are means, and only ratios of its times can be compared with ours.], size: 8pt) <table2>
+  values are means, and only ratios of its times can be compared with ours. Ours come from separate jobs, between which the machine's
+  speed drifts; the verdicts use times taken in turns.], size: 8pt) <table2>
 #results("ranking", [Iterations to $epsilon = 1$ with steps tuned for the median and a modelled estimator. The verdicts use these.]) <ranking>
 
 == Does Table 2 test a primal-dual method?
@@ -213,7 +214,7 @@ The start violates the constraint so much that $y$ jumps to the cap at once, and
 
 == Does it take less time?
 
-#given(verdict("Less time than ZO-ConEX") == "holds with conditions")[*Yes, but against ZO-ConEX only because we gave that two batches.*]
+#given(verdict("Less time than ZO-ConEX") == "holds with conditions" and holds("Less time than ZO-ALM"))[*Yes, but against ZO-ConEX only because we gave that two batches.*]
 With one batch for both estimates, ZO-ConEX's median iterations change by #shown("shared/percent-from-real", digits: 1)%, and
 its iteration takes #paces("pace-shared", "zo-conex") times as long as ZO-SPLM's, where with two it takes #paces("pace", "zo-conex").
 The paper's remark that ZO-ConEX takes more time than ZO-ALM rests on the same assumption. ZO-ALM's iteration takes #paces("pace", "zo-alm") times as long, so its times follow its counts.
