@@ -3,12 +3,15 @@ import shutil
 from pathlib import Path
 
 import pytest
+from omegaconf import OmegaConf
 from support import FIXTURES, ROOT
 
 from zoco import InputError
 from zoco._cli import main
+from zoco._workflow.composing import Composer
 from zoco._workflow.overrides import from_snakemake as overrides
 from zoco._workflow.plan import Plan
+from zoco.experiments import config
 from zoco.experiments.fingerprint import sources
 
 
@@ -172,3 +175,21 @@ def test_each_job_has_its_own_tag_and_memory(spec):
     on_gpu = [name for (_, name), job in plan.jobs.items() if job.gpu]
     assert on_gpu == ["cuda/qcqp/zo-splm/n4-seed0"]
     assert plan.jobs["instances", "qcqp/n5000-seed0"].megabytes > 2200
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        ["method.c=1e-3", "method=zo-alm", "stop.epsilon=null", "method.label=ALM informed"],
+        ["estimator.k=7", "estimator.k=9", "method.c=${per_dim:0.02}", "dim=10"],
+        ["method.c=2", "++method.c=3", "estimator.r=1e-3", "~estimator.r"],
+        ["stop.epsilon=2", "stop={epsilon:3}"],
+    ],
+)
+def test_configs_that_share_a_composition_are_those_that_hydra_composes(overrides):
+    composer = Composer()
+    with config.composer():
+        composer.load([*overrides, "problem.lowest=-5"])
+        ours, hydras = (load(overrides)[0] for load in (composer.load, config.load))
+        for key in ("problem", "method", "estimator", "stop"):
+            assert OmegaConf.to_object(ours[key]) == OmegaConf.to_object(hydras[key])

@@ -12,6 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from zoco._core import checks as check
 from zoco._core.checks import InputError
+from zoco._workflow.composing import Composer
 from zoco._workflow.jobs import Job
 from zoco._workflow.overrides import AXES, Overrides, for_method, key_of
 from zoco.experiments import config, identity, results
@@ -32,7 +33,7 @@ class Plan:
     def __init__(self, overrides: list[str]) -> None:
         self.jobs: dict[tuple[str, str], Job] = {}
         self.backends: list[Backend] = []
-        self._overrides = Overrides(overrides)
+        self._overrides, self._composer = Overrides(overrides), Composer()
         with config.composer():
             composed, choices = config.load(self._overrides.general)
             self.name, self.experiment = choices["experiment"], config.experiment_of(composed)
@@ -92,13 +93,13 @@ class Plan:
 
     def _compose(self, own: list[str]) -> tuple[DictConfig, dict[str, str]]:
         """Add the user's overrides. One for a setting applies where the method, say, has that setting."""
-        composed, choices = config.load(general := own + self._overrides.general)
+        composed, choices = self._composer.load(general := own + self._overrides.general)
         settings = [
             override
             for override in self._overrides.settings
             if OmegaConf.select(composed, key_of(override), default=self) is not self
         ]
-        return config.load(general + settings) if settings else (composed, choices)
+        return self._composer.load(general + settings) if settings else (composed, choices)
 
     def _add_cell(self, grid: Grid, spec: Spec, search: dict[str, Range], fixed: list[str]) -> None:
         if numpy_only := getattr(spec.method.cls(), "numpy_only", False):
