@@ -141,7 +141,7 @@ class _Progress:
         self.cut.append(trial.t < _CUT_SHORT or len(search.failed) > 2)
         self._adapt_radius(trial)
         before = state.x, state.values, state.derivatives.gradient
-        yield from state.move(trial.d, trial.values)
+        yield from recovery.move(state, trial)
         if (yield from self._turned_noisy(*before)):
             self.found_noise = True
             return False
@@ -151,7 +151,7 @@ class _Progress:
         if (yield from self._jumps(before[0], before[1][0], state.x, state.values[0], first, last)):
             return False
         if not state.memory.kinked and (yield from kinks.crossed(state, *before)):
-            yield from kinks.expect(state)
+            state.memory.expect_kinks()
         settled = len(state.memory) > 10 or not state.calibration.curvatures
         self.misjudged += settled and not 0.4 < trial.t < 3
         if self.misjudged >= _MISJUDGED and gained and not state.noisy and not state.memory.kinked:

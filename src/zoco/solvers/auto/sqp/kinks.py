@@ -1,7 +1,5 @@
 """Telling a kink from a sharp curvature, at a start and across a step."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from zoco._core.arrays import Floats, largest
@@ -59,16 +57,8 @@ def crossed(state: State, x: Floats, values: Floats, gradient: Floats) -> Asks[b
     return bool(rise - t * first < _ON_THE_TANGENTS * t * (chord - first))
 
 
-def expect(state: State) -> Asks[None]:
-    """Note a kink. What follows depends on the curvature at the start, so measure that if it is unknown."""
-    state.memory.expect_kinks()
-    if not state.calibration.derivatives.curvature.any():
-        found = yield from first_probes(state.task, state.task.x0, state.task.values)
-        state.calibration = replace(state.calibration, derivatives=found)
-
-
 def faceted(state: State) -> bool:
-    """Say whether f has kinks and hardly any curvature between them, which suits the bundle method best."""
+    """Say whether f has kinks and no curvature was seen between them, which suits the bundle method best."""
     found, lengths = state.calibration.derivatives, state.calibration.lengths
     bend = np.median(np.abs(found.curvature[0]) * lengths**2)
     return state.memory.kinked and bend < _FLAT * state.spread[0] / lengths.size

@@ -1,4 +1,4 @@
-"""What a descent measures anew when its steps go wrong."""
+"""What a descent measures later: what a quick start left out, and what its steps show to be wrong."""
 
 from dataclasses import replace
 
@@ -7,19 +7,35 @@ import numpy as np
 from zoco._core.arrays import largest, norm
 from zoco._core.protocol import Asks
 from zoco.solvers.auto.measure.calibration import balanced, clear_curvature
-from zoco.solvers.auto.measure.differences import CENTRAL, differentiate
+from zoco.solvers.auto.measure.differences import CENTRAL, FORWARD, Derivatives, differentiate
 from zoco.solvers.auto.measure.noise import NEGLIGIBLE, measure_noise, noisy_reach, twins
+from zoco.solvers.auto.sqp.line_search import Trial
 from zoco.solvers.auto.sqp.state import State
 
+_FEW = 12  # Up to this many variables, the Hessian learns the curvatures about as soon.
 _REACH = 1e-4  # The fourth root of the rounding, which is best for second differences.
 _INACTIVE = 0.01  # A constraint without a multiplier may get one yet, so its curvature counts this much.
 _REOPENED = 0.3  # The radius has shrunk on slopes that were mostly noise, and gets this much back.
 _SAME = 1e-3  # Twins that differ by less than this share of the noise repeat it.
 
 
+def move(state: State, trial: Trial) -> Asks[None]:
+    """Go to `trial`. With many variables, curvatures that are still unknown soon repay their n queries."""
+    measure = not state.calibration.curvatures and state.x.size > _FEW and state.probes == FORWARD
+    state.probes = CENTRAL if measure else state.probes
+    yield from state.move(trial.d, trial.values)
+    if measure:
+        state.probes = FORWARD
+        _rebalance(state, state.derivatives)
+
+
 def recalibrate(state: State) -> Asks[None]:
-    """Measure the curvatures, and change the units to equalise them."""
     found = yield from differentiate(state.x, state.values, _REACH * state.lengths, CENTRAL, state.box)
+    _rebalance(state, found)
+
+
+def _rebalance(state: State, found: Derivatives) -> None:
+    """Change the units to equalise the curvatures."""
     slope = norm(state.derivatives.gradient[0] * state.units)
     weights = state.weights + _INACTIVE * slope / np.append(np.inf, state.sizes)
     units = balanced(weights @ clear_curvature(found, state.values, state.lengths, state.noise), state.units)
