@@ -100,6 +100,7 @@ def test_bound(mse, verdict):
 def test_a_cheaper_iteration_that_rests_on_two_batches(pace, expected):
     runs, shared = (trials(lambda method, n: 1, pace=each) for each in (2.0, pace))
     assert verdict(runs, "A cheaper iteration than ZO-ConEX", shared) == expected
+    assert verdict(runs, "Less time than ZO-ALM", shared) == HOLDS
 
 
 @pytest.mark.parametrize(("conex", "fewer", "slower"), [(1.0, HOLDS, FAILS), (3.0, FAILS, HOLDS)])

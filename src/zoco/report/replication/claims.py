@@ -138,7 +138,7 @@ def comparisons(counted: Frame, timed: Frame, shared: Frame) -> Iterator[tuple[s
     for method, name in BASELINES.items():
         stated = paper.loc[method] / paper.loc["zo-splm"]
         counts, paces = ratios(counted, method, "iterations"), ratios(timed, method, "pace")
-        single = ratios(shared, method, "pace")
+        single = ratios(shared, method, "pace") if method == "zo-conex" else {}
         yield from _both(f"Fewer iterations than {name}", counts, dict(stated["iterations"]))
         yield from _both(
             f"Less time than {name}", _times(counts, paces), dict(stated["seconds"]), _times(counts, single)
