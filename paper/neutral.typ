@@ -8,7 +8,7 @@
   } else if "text" in each {
     par(rich(each.text))
   } else if "figure" in each {
-    figure(image("figures/" + each.figure + ".pdf", width: 100%), caption: rich(each.caption))
+    figure(image("figures/" + each.figure + ".pdf", width: 100%, fit: "contain"), caption: rich(each.caption))
   } else {
     show figure: set block(breakable: each.table.rows.len() > 12)
     figure(booktabs(each.table), caption: rich(each.caption))

@@ -9,6 +9,8 @@ from zoco.report.data import Data, Frame
 from zoco.report.neutral import benchmark
 from zoco.report.style import legend, look, panels, plain
 
+_PAGE = 9.0  # Inches for all rows.
+
 
 def data_profiles(data: Data) -> Figure:
     return _profiles(data, relative=False)
@@ -26,12 +28,13 @@ def _profiles(data: Data, *, relative: bool) -> Figure:
     ]
     collections = [(name, rows) for name, rows in benchmark.sets(plain_runs) if rows["label"].nunique() > 1]
     collections = collections or [("all problems", runs)]
-    figure, grid = panels(len(collections), len(benchmark.TOLERANCES), 1.9, sharex=True, sharey=True)
+    height = min(1.9, _PAGE / len(collections))
+    figure, grid = panels(len(collections), len(benchmark.TOLERANCES), height, sharex=True, sharey=True)
     for row, (name, rows) in zip(grid, collections, strict=True):
         for axes, tolerance in zip(row, benchmark.TOLERANCES, strict=True):
             _draw(axes, rows.assign(cost=benchmark.cost(rows, tolerance)), relative=relative)
             axes.set_title(f"{plain(name)}, tolerance {tolerance:.0e}".replace("e-0", "e-"))
-        row[0].set_ylabel(f"share of {len(rows.groupby(['problem', 'n', 'seed']))} solved")
+        row[0].set_ylabel(f"share of {len(rows.groupby(['problem', 'n', 'seed']))}")
     for axes in grid[-1]:
         axes.set_xlabel("queries over the best solver's" if relative else "queries / (n + 1)")
     return legend(figure, columns=4)
