@@ -217,7 +217,8 @@ The start violates the constraint so much that $y$ jumps to the cap at once, and
 #given(verdict("Less time than ZO-ConEX") == "holds with conditions" and holds("Less time than ZO-ALM"))[*Yes, but against ZO-ConEX only because we gave that two batches.*]
 With one batch for both estimates, ZO-ConEX's median iterations change by #shown("shared/percent-from-real", digits: 1)%, and
 its iteration takes #paces("pace-shared", "zo-conex") times as long as ZO-SPLM's, where with two it takes #paces("pace", "zo-conex").
-The paper's remark that ZO-ConEX takes more time than ZO-ALM rests on the same assumption. ZO-ALM's iteration takes #paces("pace", "zo-alm") times as long, so its times follow its counts.
+The paper's remark that ZO-ConEX takes more time than ZO-ALM rests on the same assumption. ZO-ALM's iteration takes #paces("pace", "zo-alm") times as long,
+#given((50, 100, 200).all(n => below(calc.abs(value("pace/zo-alm/" + str(n), or-else: 0) - 1), 0.1)))[so its times follow its counts.]
 
 == Is it ahead at a small target?
 

@@ -1,7 +1,6 @@
 """The array library, device and precision of a run."""
 
 import contextlib
-import importlib.util
 import re
 import time
 import warnings
@@ -11,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zoco._core import checks as check
+from zoco._core import extras
 from zoco._core.arrays import Array, Floats, like, to_numpy
 from zoco._core.checks import InputError
 
@@ -33,8 +33,8 @@ class Backend:
             raise check.unknown("backend.device", self.device, ("cpu", "cuda", "cuda:N"))
         if self.name == "numpy" and self.on_gpu:
             raise InputError(f"NumPy cannot use the device {self.device}; add backend=torch")
-        if self.name == "torch" and not importlib.util.find_spec("torch"):
-            raise InputError("backend=torch needs PyTorch: install the extra zoco[torch]")
+        if self.name == "torch":
+            extras.require("torch", "torch", "backend=torch")
         least = float(np.finfo(np.float32).eps) ** 0.5
         if self.dtype == "float32" and isinstance(r, int | float) and r < least:
             raise InputError(

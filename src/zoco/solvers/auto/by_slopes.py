@@ -10,6 +10,7 @@ from zoco.solvers.auto.measure.cache import Phase
 from zoco.solvers.auto.nonsmooth import bundle
 from zoco.solvers.auto.optimality import plateau, smoothness
 from zoco.solvers.auto.run import Outcome, Run
+from zoco.solvers.auto.sqp.descent import Breakdown
 from zoco.solvers.auto.sqp.termination import coarse, margin, saturated
 
 _KINKED = "x lies on a kink, where the slopes from all sides together promise no gain."
@@ -18,8 +19,10 @@ _KINKED = "x lies on a kink, where the slopes from all sides together promise no
 def descend(run: Run) -> Phase[Outcome]:
     calibration, run.calibration = run.calibration, None
     run.end = yield from smooth(run.task, *run.start, run.further, calibration)
-    if run.end.jumps or run.end.misled:
-        return Outcome.BEGUN if run.end.misled else run.conclude(None)
+    if run.end.breakdown is Breakdown.SCALE:
+        return Outcome.BEGUN
+    if run.end.breakdown is Breakdown.JUMP:
+        return run.conclude(None)
     return Outcome.STALLED if run.end.status is Status.STALLED else Outcome.STATIONARY
 
 

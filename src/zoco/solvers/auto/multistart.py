@@ -29,7 +29,7 @@ def restart(end: Termination, first: State, count: float | None) -> Phase[Termin
     """Return the best ending after `count` more starts, which have the calibration of the `first`."""
     state = end.state
     task, visited = state.task, [state.task.x0, state.x]
-    if end.kinked or coarse(state) or (saturated(state) and task.best.feasible(task.best.values)):
+    if end.breakdown or coarse(state) or (saturated(state) and task.best.feasible(task.best.values)):
         return end
     if count is None:
         idle = state.derivatives.still.all(axis=0).any()  # It may only be switched off here, by another.

@@ -16,7 +16,7 @@ from zoco.solvers.auto.measure.differences import CENTRAL, FORWARD, along_axes
 from zoco.solvers.auto.optimality import curvature, unboundedness
 from zoco.solvers.auto.optimality.rescaling import kinked, remeasure
 from zoco.solvers.auto.sqp import averaging
-from zoco.solvers.auto.sqp.descent import Termination, descend
+from zoco.solvers.auto.sqp.descent import Breakdown, Termination, descend
 from zoco.solvers.auto.sqp.state import State, started_like
 from zoco.solvers.auto.sqp.step import propose
 from zoco.solvers.auto.sqp.termination import coarse, diverging, size
@@ -37,7 +37,7 @@ def decide(end: Termination) -> Phase[Termination]:
     for _ in range(_REFUTATIONS):
         state, converged = end.state, end.status is Status.CONVERGED
         if (
-            end.kinked
+            end.breakdown
             or coarse(state)
             or (state.calibration.random and averaging.worthwhile(state, end.status))
         ):
@@ -49,7 +49,7 @@ def decide(end: Termination) -> Phase[Termination]:
         calibration = yield from remeasure(state)
         fresh = _rescaled(state, calibration, keep_hessian=converged)
         if coarse(fresh) or (not fresh.noisy and kinked(state, calibration)):
-            return Termination(fresh, Status.STALLED, kinked=not fresh.noisy)
+            return Termination(fresh, Status.STALLED, None if fresh.noisy else Breakdown.KINK)
         basis, complete = curvature.free_directions(fresh) if converged else (np.zeros((0, 0)), False)
         moved = converged and (yield from curvature.examine(fresh, basis))
         if converged and not moved:

@@ -7,6 +7,7 @@ import itertools
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -38,19 +39,20 @@ _BEYOND_A_PROBE = 5  # A first step should gain this many times what a probe cha
 _SLOPE_JUMP = 100  # Smooth slopes rarely exceed those along the last step by this factor.
 
 
+class Breakdown(Enum):
+    """Why the slopes at x prove nothing."""
+
+    KINK = auto()  # They disagree from side to side.
+    JUMP = auto()  # They missed a discontinuity.
+    SCALE = auto()  # The quick calibration gave them the wrong radii.
+
+
 @dataclass(frozen=True)
 class Termination:
-    """`kinked` says that the slopes at x disagree from side to side, so that they prove nothing.
-
-    `jumps` says that they missed a discontinuity, and `misled` that the quick calibration was wrong.
-    """
-
     state: State
     status: Status
-    kinked: bool = False
+    breakdown: Breakdown | None = None
     checked: bool = False
-    jumps: bool = False
-    misled: bool = False
 
     def iterate(self) -> Iterate:
         return replace(self.state.iterate(), converged=self.checked and self.status is Status.CONVERGED)
@@ -85,12 +87,10 @@ def descend(
             continue
         if behind:
             return None
-        if progress.jumps or progress.misled:
-            return Termination(state, Status.STALLED, True, jumps=progress.jumps, misled=progress.misled)
-        if progress.found_noise:
-            return Termination(state, Status.STALLED)
+        if progress.breakdown or progress.found_noise:
+            return Termination(state, Status.STALLED, progress.breakdown)
         if state.memory.kinked and status is None:
-            return Termination(state, Status.STALLED, kinked=True)
+            return Termination(state, Status.STALLED, Breakdown.KINK)
         # The rescaling will confirm a verdict, unless slopes of exactly zero hint at rounded values.
         confirmable = status is Status.CONVERGED and not state.flat
         if (state.probes == FORWARD and not confirmable) or (status is None and state.noise_model.suspected):
@@ -114,8 +114,7 @@ class _Progress:
     short: int = 0
     misjudged: int = 0
     found_noise: bool = False
-    jumps: bool = False
-    misled: bool = False
+    breakdown: Breakdown | None = None
     violated: deque[float] = field(default_factory=lambda: deque(maxlen=_WINDOW))
     cut: deque[bool] = field(default_factory=lambda: deque(maxlen=_WINDOW))
 
@@ -130,8 +129,9 @@ class _Progress:
             return False
         if state.x is state.task.x0 and not state.calibration.curvatures:
             probed = largest(state.derivatives.gradient[0] * state.derivatives.steps)
-            self.misled = trial is None or search.start - trial.merit < _BEYOND_A_PROBE * probed
-        if trial is None or self.misled:
+            if trial is None or search.start - trial.merit < _BEYOND_A_PROBE * probed:
+                self.breakdown = Breakdown.SCALE
+        if trial is None or self.breakdown:
             return False
         if state.task.workers == 1 and len(search.failed) < 2:
             trial = yield from secant.advance(state, search, trial)
@@ -177,9 +177,10 @@ class _Progress:
 
     def _jumps(self, x: Floats, f: float, end: Floats, end_f: float, first: float, last: float) -> Asks[bool]:
         significant = abs(end_f - f) > _SIGNIFICANT * size(self.state) and not self.state.noisy
-        if significant and jumps.unexplained(first, end_f - f, last):
-            self.jumps = yield from jumps.between(x, f, end, end_f, (first + last) / 2)
-        return self.jumps
+        suspect = significant and jumps.unexplained(first, end_f - f, last)
+        if suspect and (yield from jumps.between(x, f, end, end_f, (first + last) / 2)):
+            self.breakdown = Breakdown.JUMP
+        return self.breakdown is Breakdown.JUMP
 
     def _turned_noisy(self, x: Floats, values: Floats, gradient: Floats) -> Asks[bool]:
         """Where new slopes are wildly larger than the step bore out, repeat the point.
