@@ -42,7 +42,7 @@ lint: .venv/.dev
 $(PY):
 	$(PYTHON) -m venv .venv
 
-# A stamp for each extra of pyproject.toml.
+# A stamp for each extra of pyproject.toml. `.venv/.a+b` installs two at once.
 .venv/.%: pyproject.toml constraints.txt | $(PY)
-	$(PY) -m pip install --quiet --constraint constraints.txt --editable '.[$*]'
-	touch $@
+	$(PY) -m pip install --quiet --constraint constraints.txt --editable '.[$(shell echo $* | tr + ,)]'
+	touch $@ $(addprefix .venv/.,$(subst +, ,$*))

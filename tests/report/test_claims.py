@@ -146,7 +146,7 @@ def test_the_time_of_an_iteration_is_free_of_the_machines_drift(spec, monkeypatc
 
     monkeypatch.setattr(QCQPInstance, "evaluate", slowing)
     monkeypatch.setattr(Backend, "timer", lambda _: lambda: now)
-    own = ("method=zo-conex", f"method.shared={shared}", "estimator.k=100", "dim=4")
-    found = IterationTime().run([replace(spec(*own), seed=seed) for seed in range(40)], {})["trials"]
+    own = spec("method=zo-conex", f"method.shared={shared}", "estimator.k=100", "dim=4")
+    found = IterationTime().run([replace(own, seed=seed) for seed in range(40)], {})["trials"]
     assert now > 4000
     assert [trial["pace"] for trial in found] == pytest.approx([batches] * 40, rel=0.05)

@@ -234,3 +234,10 @@ def test_the_first_probes_are_paid_once_however_many_variables_there_are():
     result = zoco.minimize(f, np.ones(800), max_evals=4000)
     assert len({x.tobytes() for x in f.points}) == result.nfev
     assert result.fun < 1e-3
+
+
+@pytest.mark.parametrize("n", [20, 60])
+def test_many_variables_of_unequal_curvature_take_few_gradients(n):
+    curvatures, target = np.geomspace(1, 100, n), np.linspace(-1, 2, n)
+    result = zoco.minimize(lambda x: curvatures @ (x - target) ** 2, np.full(n, 3.0), max_evals=7 * (n + 1))
+    assert result.fun < 1e-6

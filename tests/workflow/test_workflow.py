@@ -216,7 +216,8 @@ def test_a_group_of_cluster_jobs_asks_for_one_gpu(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
     chosen = ["--config", "experiment=few"]
     assert zoco_command("reproduce", *chosen, "--until", "instance", cwd=tmp_path).returncode == 0
-    zoco_command("reproduce", "--slurm", *chosen, "backend=torch", "device=cuda", cwd=tmp_path, timeout=120)
+    slurm = ["--slurm", "--slurm-init-seconds-before-status-checks=1"]
+    zoco_command("reproduce", *slurm, *chosen, "backend=torch", "device=cuda", cwd=tmp_path, timeout=120)
     assert re.findall(r"--gpus=(\d+)", (tmp_path / "sbatch.calls").read_text()) == ["1"]
 
 
