@@ -162,7 +162,7 @@ def compare(data: Data, out: Path, seeds: int, passes: int) -> dict[str, dict[st
     methods = {
         "ZO-SPLM": zo_splm,
         "MeZO with a penalty": tuned(
-            mezo, data, passes, lr=[1e-4, 3e-4, 1e-3, 3e-3], penalty=[0.3, 1, 3], radius=[1e-3, 1e-2]
+            mezo, data, passes, lr=[1e-3, 3e-3, 1e-2], penalty=[0.3, 1, 3], radius=[1e-2, 3e-2, 1e-1]
         ),
         "backpropagation": tuned(backpropagation, data, passes, lr=[3e-5, 1e-4, 3e-4, 1e-3, 3e-3]),
     }
