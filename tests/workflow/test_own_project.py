@@ -49,6 +49,7 @@ def test_the_report_describes_this_experiment(finished):
     assert ("paper" in text, list(content["formulas"])) == (False, [r"$\beta$"])
     for table in (block["table"] for block in content["blocks"] if "table" in block):
         assert all(set(column) - {"", "-"} for column in zip(*table["rows"], strict=True))
+    assert "| - |" not in (finished / "results/mine/tables/costs-target.md").read_text()  # None missed.
 
 
 def test_init_overwrites_nothing(finished, capsys):

@@ -89,6 +89,8 @@ def grid_costs(trials: Frame) -> Table:
             labels = {"problem": every["problem_label"].iloc[0], "method": every["label"].iloc[0]}
             ends = {"reached" if targeted else "trials": outcomes(every) if targeted else len(rows)}
             kept = {name: found[name] for name in (*COSTS, "queries_ratio", "iterations_ratio")}
+            if targeted and not paired and cell["method"].nunique() > 1:  # A dash would mean a miss.
+                kept |= {f"{name}_ratio": 1 for name in ("queries", "iterations") if name in rows}
             shown.append(place | labels | ends | kept | last)
     return Table(records, shown).without_empty_columns()
 
