@@ -25,6 +25,8 @@ def test_every_block_of_the_tutorial(tmp_path, monkeypatch):
                 run(line.split(), monkeypatch)
     rows = list(csv.DictReader(Path("results/mine/tables/costs-target.csv").read_text().splitlines()))
     assert [(row["method"], row["reached"]) for row in rows] == [("zo-splm", "6"), ("gda", "6")]
+    # Descent-ascent is ZO-SPLM with p = 0 and no cap, so a clear lead would come from the tuning alone.
+    assert float(rows[0]["iterations"]) <= 1.25 * float(rows[1]["iterations"])
 
 
 def run(words, monkeypatch):

@@ -1,6 +1,7 @@
 """What a config says of a tuning: where to search, and how hard."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from zoco._core import checks as check
@@ -16,7 +17,7 @@ def rounded(setting: float) -> float:
 class Range:
     """Where one setting is searched, on a log scale. `role` marks the `primal` and the `dual` step.
 
-    An `open` range is a first guess, which the search leaves if its best setting lies near an end.
+    An `open` range is a first guess, which the search leaves where that pays.
     """
 
     low: float
@@ -35,6 +36,13 @@ class Range:
         """Return the value at `position`, from 0 for `low` to 1 for `high`."""
         value = self.low * (self.high / self.low) ** position / (n if self.per_dim else 1)
         return round(value) if self.integer else rounded(value)
+
+    def around(self, value: float, decades: Sequence[float], n: int) -> list[float]:
+        """Return the other values that lie `decades` above and below `value`, or else at a closed end."""
+        found = [rounded(value * 10 ** (sign * size)) for size in decades for sign in (-1, 1)]
+        if self.integer or not self.open:
+            found = [self.value(self.position(each, n), n) for each in found]
+        return [each for each in dict.fromkeys(found) if each != value]
 
     def position(self, value: float, n: int) -> float:
         inside = min(max(value * (n if self.per_dim else 1), self.low), self.high)

@@ -1,4 +1,4 @@
-"""Differential evolution on a few instances, then rounds among its best and their neighbours on more."""
+"""Differential evolution and a compass search on a few instances, then rounds among the best on more."""
 
 import math
 import sys
@@ -28,10 +28,11 @@ _SHORTER = (1.0, 0.85, 0.7, 0.5)  # Each finalist also runs with both of its ste
 _FINE = (1.04, 0.96, 1.08, 0.92, 1.13, 1.18, 1.24, 1.32)
 _ASIDE = (0.06, 0.008)  # Shares of a range.
 _ROUNDS = 3
-_EDGE, _NEAR_EDGE = 0.02, 0.2
-_BEYOND = (0.3, 0.6, 1, 1.5, 2, 3, 4, 6)  # Decades by which an open setting is moved.
-_EXTENSIONS = 4
-_WORTH = 0.95  # A range is left for a cost below this share of the best inside it.
+_EDGE = 0.02
+_DECADES = (0.15, 0.3, 0.6, 1, 2, 4, 6)  # By which the compass search moves one setting,
+_NEAR_UNITS, _FAR_UNITS = (0.3, 1), (2, 4, 6)  # and the primal step against the others.
+_SEARCHES, _POLLS = 2, 8
+_WORTH = 0.95  # It goes on from a cost below this share of the best before.
 
 
 class Tuner:
@@ -57,9 +58,14 @@ class Tuner:
 
     def tune(self) -> dict[str, Any]:
         own = self._spec.solver()
-        self._evolve(first := {name: getattr(own, name) or 0.0 for name in self._search})
-        if self._extend(self._settings(self._position(first))):
-            self._evolve(self._best()[1])
+        start = {name: getattr(own, name) or 0.0 for name in self._search}
+        first = self._settings(self._position(start))
+        for _ in range(_SEARCHES):
+            self._evolve(start)
+            self._poll(first)
+            start = self._best()[1]
+            if not self._recentre():
+                break
         screened = sorted(self._screened, key=lambda entry: entry[0])
         distinct = {str(settings): self._position(settings) for _, settings in screened}
         best = list(distinct.values())[: math.ceil(self._procedure.finalists / len(_SHORTER))]
@@ -137,29 +143,30 @@ class Tuner:
             rng=rng,
         )
 
-    def _extend(self, first: dict[str, float]) -> bool:
-        """Move open settings by decades while that pays.
+    def _poll(self, first: dict[str, float]) -> None:
+        """Do a compass search from the best settings, with steps of many lengths at once, while that pays.
 
-        Recentre each range that is left, and say if any was.
+        A small population stalls long before the best settings, and cannot leave the ranges.
         """
-        for _ in range(_EXTENSIONS):
+        for _ in range(_POLLS):
             cost, best = self._best()
-            lost = not self.stop.epsilon or cost > self._screening.limit
             moved = [
-                best | {name: rounded(best[name] * 10 ** (sign * decades))}
-                for (name, limits), u in zip(self._search.items(), self._position(best), strict=True)
-                for sign, near in ((-1, u < _NEAR_EDGE), (1, u > 1 - _NEAR_EDGE))
-                for decades in _BEYOND
-                if limits.open and not limits.integer and (near or lost)
+                best | {name: value}
+                for name, limits in self._search.items()
+                for value in limits.around(best[name], _DECADES, self._n)
             ]
-            # The best of hopeless settings has arbitrary values, so the method's own serve as a base too.
-            moved += [*self._in_other_units(best), *self._in_other_units(first)] if lost else []
+            moved += self._in_other_units(best, _NEAR_UNITS)
+            if not self.stop.epsilon or cost > self._screening.limit:
+                # The best of hopeless settings has arbitrary values, so the method's own serve as a base too.
+                moved += [*self._in_other_units(best, _FAR_UNITS), *self._in_other_units(first, _FAR_UNITS)]
             if not moved:
                 break
-            gain = cost - self._screen(moved).min()
-            if gain <= (1 - _WORTH) * min(cost, self._screening.limit):
+            if cost - self._screen(moved).min() <= (1 - _WORTH) * min(cost, self._screening.limit):
                 del self._screened[-len(moved) :]
                 break
+
+    def _recentre(self) -> bool:
+        """Move each range that the best settings have left, and say if any was."""
         best, left = self._best()[1], False
         for name, limits in self._search.items():
             if not 0.99 * limits.value(0, self._n) <= best[name] <= 1.01 * limits.value(1, self._n):
@@ -167,7 +174,7 @@ class Tuner:
                 self._search[name] = replace(limits, low=factor * limits.low, high=factor * limits.high)
         return left
 
-    def _in_other_units(self, settings: dict[str, float]) -> list[dict[str, float]]:
+    def _in_other_units(self, settings: dict[str, float], sizes: Sequence[float]) -> list[dict[str, float]]:
         """Scale the primal step against other open settings, as other units of f or x would."""
         names = [name for name, limits in self._search.items() if limits.open and not limits.integer]
         primal = [name for name in names if self._search[name].role == "primal"]
@@ -178,7 +185,8 @@ class Tuner:
             | {name: rounded(settings[name] * 10**decades) for name in primal}
             | {name: rounded(settings[name] / 10**decades) for name in group}
             for group in ([others, *weights] if primal and weights else [])
-            for decades in (-6, -4, -2, 2, 4, 6)
+            for size in sizes
+            for decades in (-size, size)
         ]
 
     def _best(self) -> tuple[float, dict[str, float]]:

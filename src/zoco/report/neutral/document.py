@@ -182,7 +182,8 @@ def _procedures(tunings: list[dict[str, Any]]) -> str:
     failed = sum(tuning["iterations"] is None for tuning in tunings)
     return " ".join(
         [
-            "Within a grid, every method gets the same search, on instances that are never reported.",
+            "Within a grid, every method gets the same search, on instances that are never reported. "
+            "A compass search from the best candidate adds more.",
             *(f"In {', '.join(names)}, {rule}." for rule, names in grids.items()),
             "A tuning fails if its winner reaches the target on less than half of its instances "
             "or, without a",
