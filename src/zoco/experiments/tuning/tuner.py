@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -29,8 +30,8 @@ _FINE = (1.04, 0.96, 1.08, 0.92, 1.13, 1.18, 1.24, 1.32)
 _ASIDE = (0.06, 0.008)  # Shares of a range.
 _ROUNDS = 3
 _EDGE = 0.02
-_DECADES = (0.15, 0.3, 0.6, 1, 2, 4, 6)  # By which the compass search moves one setting,
-_NEAR_UNITS, _FAR_UNITS = (0.3, 1), (2, 4, 6)  # and the primal step against the others.
+_FIRST, _SECOND = (0.3, 2), (0.15, 0.6, 1, 4, 6)  # Decades of a compass step; the second if the first fail.
+_NEAR_UNITS, _FAR_UNITS = (0.3, 1), (2, 4, 6)  # Decades of the primal step against other settings.
 _SEARCHES, _POLLS = 2, 8
 _WORTH = 0.95  # It goes on from a cost below this share of the best before.
 
@@ -62,7 +63,7 @@ class Tuner:
         first = self._settings(self._position(start))
         for _ in range(_SEARCHES):
             self._evolve(start)
-            self._poll(first)
+            self._descend(first)
             start = self._best()[1]
             if not self._recentre():
                 break
@@ -74,7 +75,7 @@ class Tuner:
         runs.obstacle = self._screening.obstacle
         for round_number in range(_ROUNDS):
             finishes = self._race(
-                runs, list(map(self._settings, entrants)), final[0][0] if final else math.inf
+                runs, list(map(self._settings, entrants)), _RACE * final[0][0] if final else math.inf
             )
             final += zip(self._costs(finishes, runs), entrants, finishes.iterations.T, strict=True)
             final.sort(key=lambda entry: entry[0])
@@ -143,27 +144,34 @@ class Tuner:
             rng=rng,
         )
 
-    def _poll(self, first: dict[str, float]) -> None:
-        """Do a compass search from the best settings, with steps of many lengths at once, while that pays.
-
-        A small population stalls long before the best settings, and cannot leave the ranges.
-        """
+    def _descend(self, first: dict[str, float]) -> None:
+        """Do a compass search, as a small population stalls early and cannot leave the ranges."""
         for _ in range(_POLLS):
             cost, best = self._best()
-            moved = [
-                best | {name: value}
-                for name, limits in self._search.items()
-                for value in limits.around(best[name], _DECADES, self._n)
-            ]
-            moved += self._in_other_units(best, _NEAR_UNITS)
-            if not self.stop.epsilon or cost > self._screening.limit:
-                # The best of hopeless settings has arbitrary values, so the method's own serve as a base too.
-                moved += [*self._in_other_units(best, _FAR_UNITS), *self._in_other_units(first, _FAR_UNITS)]
-            if not moved:
+            lost = not self.stop.epsilon or cost > self._screening.limit
+            # The best of hopeless settings has arbitrary values, so the method's own serve as a base too.
+            far = [each for base in (best, first) if lost for each in self._in_other_units(base, _FAR_UNITS)]
+            if not (self._poll(_FIRST, far) or self._poll(_SECOND, self._in_other_units(best, _NEAR_UNITS))):
                 break
-            if cost - self._screen(moved).min() <= (1 - _WORTH) * min(cost, self._screening.limit):
-                del self._screened[-len(moved) :]
-                break
+
+    def _poll(self, decades: Sequence[float], others: list[dict[str, float]]) -> bool:
+        """Move each setting of the best alone, then make all moves that gained. Say whether that paid."""
+        (cost, best), known = self._best(), len(self._screened)
+        moves = [
+            {name: value}
+            for name, limits in self._search.items()
+            for value in limits.around(best[name], decades, self._n)
+        ]
+        if not moves:
+            return False
+        costs = self._screen([best | move for move in moves] + others, race=1.0)
+        gains = [moves[i] for i in np.argsort(costs[: len(moves)]) if costs[i] < cost]
+        if len(together := dict(ChainMap(*gains))) > 1:
+            self._screen([best | together], race=1.0)
+        if cost - self._best()[0] > (1 - _WORTH) * min(cost, self._screening.limit):
+            return True
+        del self._screened[known:]
+        return False
 
     def _recentre(self) -> bool:
         """Move each range that the best settings have left, and say if any was."""
@@ -184,7 +192,7 @@ class Tuner:
             settings
             | {name: rounded(settings[name] * 10**decades) for name in primal}
             | {name: rounded(settings[name] / 10**decades) for name in group}
-            for group in ([others, *weights] if primal and weights else [])
+            for group in ([others, *weights] if primal and others else [])
             for size in sizes
             for decades in (-size, size)
         ]
@@ -192,8 +200,8 @@ class Tuner:
     def _best(self) -> tuple[float, dict[str, float]]:
         return min(self._screened, key=lambda entry: entry[0], default=(math.inf, {}))
 
-    def _screen(self, candidates: list[dict[str, float]]) -> Floats:
-        costs = self._costs(self._race(self._screening, candidates, self._best()[0]), self._screening)
+    def _screen(self, candidates: list[dict[str, float]], race: float = _RACE) -> Floats:
+        costs = self._costs(self._race(self._screening, candidates, race * self._best()[0]), self._screening)
         self._screened += zip(costs, candidates, strict=True)
         return costs
 
@@ -210,11 +218,11 @@ class Tuner:
         ]
         return Runs(self._spec, seeds, modelled=self._procedure.exact_screening, perturbations=perturbations)
 
-    def _race(self, runs: Runs, entrants: list[dict[str, float]], best: float) -> Finishes:
+    def _race(self, runs: Runs, entrants: list[dict[str, float]], bar: float) -> Finishes:
         if not self.stop.epsilon:
             return runs.run(entrants)
         patience = max(100, round(_PATIENCE * runs.limit))
-        return runs.run(entrants, bar=_RACE * best, patience=patience, statistic=self._procedure.statistic)
+        return runs.run(entrants, bar=bar, patience=patience, statistic=self._procedure.statistic)
 
     def _settings(self, position: Floats) -> dict[str, float]:
         return {
