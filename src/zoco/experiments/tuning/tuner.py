@@ -32,6 +32,7 @@ _ROUNDS = 3
 _EDGE = 0.02
 _FIRST, _SECOND = (0.3, 2), (0.15, 0.6, 1, 4, 6)  # Decades of a compass step; the second if the first fail.
 _NEAR_UNITS, _FAR_UNITS = (0.3, 1), (2, 4, 6)  # Decades of the primal step against other settings.
+_ACROSS = 7  # Values over its whole range that each setting gets while the target is missed.
 _SEARCHES, _POLLS = 2, 8
 _WORTH = 0.95  # It goes on from a cost below this share of the best before.
 
@@ -40,7 +41,7 @@ class Tuner:
     """Settings are positions in the unit cube of their ranges."""
 
     def __init__(self, spec: Spec, search: dict[str, Range], procedure: Procedure) -> None:
-        self._search, self._procedure = dict(search), procedure
+        self._declared, self._search, self._procedure = search, dict(search), procedure
         self.stop = replace(
             spec.stop,
             epsilon=procedure.epsilon or spec.stop.epsilon,
@@ -151,7 +152,14 @@ class Tuner:
             lost = not self.stop.epsilon or cost > self._screening.limit
             # The best of hopeless settings has arbitrary values, so the method's own serve as a base too.
             far = [each for base in (best, first) if lost for each in self._in_other_units(base, _FAR_UNITS)]
-            if not (self._poll(_FIRST, far) or self._poll(_SECOND, self._in_other_units(best, _NEAR_UNITS))):
+            # A setting may have drifted far through values at which it has no effect.
+            across = [
+                best | {name: limits.value(u, self._n)}
+                for name, limits in self._declared.items()
+                for u in (np.linspace(0, 1, _ACROSS) if lost else ())
+            ]
+            polls = (_FIRST, far), (_SECOND, self._in_other_units(best, _NEAR_UNITS)), ((), across)
+            if not any(self._poll(*each) for each in polls):
                 break
 
     def _poll(self, decades: Sequence[float], others: list[dict[str, float]]) -> bool:
@@ -162,7 +170,7 @@ class Tuner:
             for name, limits in self._search.items()
             for value in limits.around(best[name], decades, self._n)
         ]
-        if not moves:
+        if not moves and not others:
             return False
         costs = self._screen([best | move for move in moves] + others, race=1.0)
         gains = [moves[i] for i in np.argsort(costs[: len(moves)]) if costs[i] < cost]
