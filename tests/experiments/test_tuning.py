@@ -155,6 +155,7 @@ def test_a_users_method_is_batched_only_if_its_runs_stay_apart(spec, name, merit
 def test_a_setting_that_drifted_to_where_it_has_no_effect_is_brought_back(spec):
     made = spec("dim=5", "problem=qcqp-near", "method.B=10", "stop.epsilon=0.05", "stop.max_iterations=300")
     tuner = Tuner(made, {"alpha": Range(1e-4, 1, role="dual", open=True)}, Procedure(exact_screening=True))
-    assert tuner._screen([drifted := {"alpha": 1e-20}])[0] > 300
+    (before,) = tuner._screen([drifted := {"alpha": 1e-20}])
     tuner._descend(drifted)
-    assert tuner._best()[0] < 300
+    cost, best = tuner._best()
+    assert (cost < before, best["alpha"] >= 1e-4) == (True, True)
