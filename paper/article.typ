@@ -82,7 +82,7 @@ that is uniform in the box match the heights at which its curves begin. Weak dua
 in #shown("table2/certified", scale: 100)% of Table 2's runs. Iterates are scored with exact gradients, which no solver sees.
 Times are processor seconds on one thread.
 
-*Tuning.* Within a study, every method gets the same search and budget: differential evolution and a compass search on instances that are never
+*Tuning.* Within a study, every method gets the same search: differential evolution with one budget, then a compass search while it gains, on instances that are never
 reported, then a final among the best on several times as many. The search minimises the statistic that is judged, the median
 iterations. Tuning _for the mean_ instead charges a miss five times the iteration limit, and perturbs the steps by 10% or more. That
 gives steps which rarely fail, as the paper's means and single long runs need. A tuning _fails_ if its winner reaches the target on
